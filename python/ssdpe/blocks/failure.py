@@ -1,0 +1,81 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""How a block fails without hanging the flowgraph or hiding the error.
+
+GNU Radio hangs on an exception in `work` and swallows one in a message handler.
+"""
+
+import atexit
+import functools
+import os
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from ..gnss.errors import SsdpeError
+
+WORK_DONE = -1
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+# GNU Radio holds no reference to a Python block, and crashes if one is collected before it has run.
+_alive: set["Guarded"] = set()
+_unclaimed: list["Guarded"] = []
+
+
+class Guarded:
+    """Mix-in for our blocks. `error` holds the first exception raised in a `guarded` method.
+
+    A failure is printed, and makes the program's exit status 1, unless `claim_errors` was called.
+    """
+
+    error: Exception | None = None
+    _claimed = False
+
+    def keep_alive(self) -> None:
+        """Call from the constructor."""
+        _alive.add(self)
+
+    def release(self) -> None:
+        """Call from `stop`."""
+        _alive.discard(self)
+
+    def claim_errors(self) -> None:
+        """Promise to look at `error`, so that the block need not report it."""
+        self._claimed = True
+
+    def fail(self, error: Exception) -> None:
+        if self.error is not None:
+            return
+        self.error = error
+        if not self._claimed:
+            print(f"{type(self).__name__}: {describe(error)}", file=sys.stderr, flush=True)
+            _unclaimed.append(self)
+
+
+def describe(error: Exception) -> str:
+    """One line for the user."""
+    if isinstance(error, SsdpeError):
+        return str(error)
+    return f"internal error ({type(error).__name__}: {error})"
+
+
+def guarded(method: _Method) -> _Method:
+    """For `work` and message handlers: record an exception, and end the stream from then on."""
+
+    @functools.wraps(method)
+    def wrapper(block: Guarded, *arguments: Any) -> Any:
+        if block.error is None:
+            try:
+                return method(block, *arguments)
+            except Exception as error:
+                block.fail(error)
+        return WORK_DONE
+
+    return cast(_Method, wrapper)
+
+
+@atexit.register
+def _exit_with_failure() -> None:
+    if _unclaimed:
+        sys.stdout.flush()
+        os._exit(1)  # the only way for an exit handler to set the status

@@ -1,0 +1,67 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Entry point. Each subcommand is a module with `add_arguments(parser)` and `run(args) -> int`."""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from .. import __version__
+from ..gnss.errors import SsdpeError
+
+_COMMANDS = {
+    "solve": "find position, velocity and time in a recording",
+    "live": "do the same from a radio or from standard input",
+    "inspect": "say what a recording holds and what looks wrong with it",
+    "simulate": "write a simulated recording with its RINEX file and truth",
+    "demo": "simulate a LabSat drive and solve it by both methods",
+    "study": "run the paper's experiments",
+    "design": "pick the fewest sampling points that keep the bound",
+    "benchmark": "time this receiver against gnss-sdr",
+    "doctor": "check the installation",
+}
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    """Only the chosen subcommand is imported, so that --help answers at once."""
+    parser = argparse.ArgumentParser(prog="ssdpe", description="A GPS L1 C/A direct position receiver.")
+    parser.add_argument("--version", action="version", version=f"ssdpe {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        if name == chosen:
+            module = import_module(f".{name}", __package__)
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _join_negative_values(words: Sequence[str]) -> list[str]:
+    """argparse takes `--near -33.9,18.4` and `--if -4M` for two options."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-[\d.]", word):
+            joined[-1] += "=" + word
+        else:
+            joined.append(word)
+    return joined
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done, 1 no fix, 2 bad usage or input, 130 interrupted."""
+    words = _join_negative_values(sys.argv[1:] if argv is None else argv)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # threads only slow our small matrices
+    try:
+        args = _parser(words[0] if words else None).parse_args(words)
+        return int(args.run(args))
+    except SsdpeError as error:
+        print(f"ssdpe: {error}", file=sys.stderr)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"ssdpe: {where}{error.strerror or error}", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("ssdpe: interrupted", file=sys.stderr)
+        return 130
+    return 2

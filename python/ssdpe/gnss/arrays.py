@@ -1,0 +1,33 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Array type names, and the options that every compiled kernel shares."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.floating[Any]]
+ComplexArray = NDArray[np.complexfloating[Any, Any]]
+IntArray = NDArray[np.integer[Any]]
+BoolArray = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Lets sums be vectorised, but keeps NaN and infinity meaningful.
+_VECTOR_MATH = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile with numba: without the GIL, cached on disk, in strict IEEE arithmetic."""
+    import numba
+
+    return cast(_Function, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
+
+
+def vector_kernel(function: _Function) -> _Function:
+    """Like `kernel`, but the compiler may reorder sums to vectorise them."""
+    import numba
+
+    compiler = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=_VECTOR_MATH)
+    return cast(_Function, compiler(function))

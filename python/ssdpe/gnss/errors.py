@@ -1,0 +1,6 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The one error type that users are meant to see."""
+
+
+class SsdpeError(Exception):
+    """Bad input or usage. The text names the file or setting, the cause and the cure."""

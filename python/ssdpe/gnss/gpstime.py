@@ -1,0 +1,79 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""GPS time as week and seconds, and its relation to UTC."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+
+from .constants import WEEK_S
+
+GPS_EPOCH = datetime(1980, 1, 6, tzinfo=timezone.utc)
+
+# The UTC months at whose start GPS - UTC grew by one second.
+_LEAPS = tuple(
+    datetime(year, month, 1, tzinfo=timezone.utc)
+    for year, month in (
+        (1981, 7), (1982, 7), (1983, 7), (1985, 7), (1988, 1), (1990, 1), (1991, 1), (1992, 7),
+        (1993, 7), (1994, 7), (1996, 1), (1997, 7), (1999, 1), (2006, 1), (2009, 1), (2012, 7),
+        (2015, 7), (2017, 1),
+    )
+)  # fmt: skip
+_LEAPS_GPS_S = tuple((leap - GPS_EPOCH).total_seconds() + n for n, leap in enumerate(_LEAPS, 1))
+
+
+@dataclass(frozen=True, order=True)
+class GpsTime:
+    """An instant. `tow_s` is always brought into [0, 604800); `week` is not modulo 1024."""
+
+    week: int
+    tow_s: float
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.tow_s < WEEK_S:
+            weeks, tow_s = divmod(self.tow_s, WEEK_S)
+            if tow_s == WEEK_S:  # a tiny negative time rounds up to a whole week
+                weeks, tow_s = weeks + 1, 0.0
+            object.__setattr__(self, "week", self.week + int(weeks))
+            object.__setattr__(self, "tow_s", tow_s)
+
+    def __add__(self, seconds: float) -> GpsTime:
+        return GpsTime(self.week, self.tow_s + seconds)
+
+    def __sub__(self, other: GpsTime) -> float:
+        return (self.week - other.week) * WEEK_S + (self.tow_s - other.tow_s)
+
+    @classmethod
+    def from_calendar(cls, date: datetime) -> GpsTime:
+        """From a date and time that is already on the GPS scale, as in RINEX."""
+        elapsed = date.replace(tzinfo=timezone.utc) - GPS_EPOCH
+        week, day = divmod(elapsed.days, 7)
+        return cls(week, day * 86400 + elapsed.seconds + elapsed.microseconds * 1e-6)
+
+    @classmethod
+    def from_utc(cls, utc: datetime) -> GpsTime:
+        """From a UTC instant; one without a zone is taken as UTC."""
+        utc = utc.astimezone(timezone.utc) if utc.tzinfo else utc.replace(tzinfo=timezone.utc)
+        return cls.from_calendar(utc) + sum(leap <= utc for leap in _LEAPS)
+
+    def calendar(self) -> datetime:
+        """The date and time on the GPS scale."""
+        return GPS_EPOCH + timedelta(weeks=self.week, seconds=self.tow_s)
+
+    def leap_seconds(self) -> int:
+        """GPS - UTC at this instant, from the built-in table."""
+        seconds = self.week * WEEK_S + self.tow_s
+        return sum(leap <= seconds for leap in _LEAPS_GPS_S)
+
+    def utc(self, leap_seconds: int | None = None) -> datetime:
+        """UTC, with the broadcast GPS - UTC if one is given."""
+        leap = self.leap_seconds() if leap_seconds is None else leap_seconds
+        return self.calendar() - timedelta(seconds=leap)
+
+
+def resolve_week(week_mod_1024: int, near: GpsTime | None = None) -> int:
+    """The full week nearest to `near`; without one, the latest that is not in the future."""
+    if near is not None:
+        return near.week + (week_mod_1024 - near.week + 512) % 1024 - 512
+    this_week = GpsTime.from_utc(datetime.now(timezone.utc)).week
+    return this_week - (this_week - week_mod_1024) % 1024

@@ -1,0 +1,69 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Satellite position and clock from a broadcast ephemeris (IS-GPS-200, 20.3.3.3.3 and 20.3.3.4.3)."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from .arrays import FloatArray, kernel
+from .constants import EARTH_GM_M3PS2, EARTH_ROTATION_RADPS, RELATIVITY_S_PER_SQRT_M, WEEK_S
+from .ephemeris import Ephemeris
+
+_ELEMENTS = (
+    "af0", "af1", "af2", "tgd", "sqrt_a", "eccentricity", "m0", "delta_n", "omega0", "omega_dot",
+    "i0", "idot", "omega", "cuc", "cus", "crc", "crs", "cic", "cis",
+)  # fmt: skip
+
+
+def pack_orbits(ephemerides: Iterable[Ephemeris]) -> FloatArray:
+    """Ephemerides as rows of numbers, the form that the kernels take."""
+    rows = [
+        [record.toc.tow_s, record.toe.tow_s, *(getattr(record, name) for name in _ELEMENTS)]
+        for record in ephemerides
+    ]
+    return np.array(rows, float).reshape(-1, 2 + len(_ELEMENTS))
+
+
+@kernel
+def _since(tow_s: float, reference_s: float) -> float:
+    """Seconds from a reference time, across the end of the week."""
+    elapsed = tow_s - reference_s
+    return elapsed - WEEK_S * math.floor(elapsed / WEEK_S + 0.5)
+
+
+@kernel
+def satellite_at(orbit: FloatArray, tow_s: float) -> tuple[float, float, float, float]:
+    """ECEF x, y, z in metres, and the L1 clock's lead in seconds with relativity and TGD."""
+    toc, toe, af0, af1, af2, tgd = orbit[0], orbit[1], orbit[2], orbit[3], orbit[4], orbit[5]
+    sqrt_a, e, m0, delta_n = orbit[6], orbit[7], orbit[8], orbit[9]
+    omega0, omega_dot, i0, idot, omega = orbit[10], orbit[11], orbit[12], orbit[13], orbit[14]
+    cuc, cus, crc, crs, cic, cis = orbit[15], orbit[16], orbit[17], orbit[18], orbit[19], orbit[20]
+
+    t = _since(tow_s, toe)
+    a = sqrt_a * sqrt_a
+    mean = m0 + (math.sqrt(EARTH_GM_M3PS2 / (a * a * a)) + delta_n) * t
+    anomaly = mean
+    for _ in range(20):
+        step = (mean - anomaly + e * math.sin(anomaly)) / (1 - e * math.cos(anomaly))
+        anomaly += step
+        if abs(step) < 1e-8:  # Newton's next step would be below 1e-16
+            break
+    sin_e, cos_e = math.sin(anomaly), math.cos(anomaly)
+    latitude = math.atan2(math.sqrt(1 - e * e) * sin_e, cos_e - e) + omega
+    sin2, cos2 = math.sin(2 * latitude), math.cos(2 * latitude)
+    latitude += cus * sin2 + cuc * cos2
+    radius = a * (1 - e * cos_e) + crs * sin2 + crc * cos2
+    inclination = i0 + idot * t + cis * sin2 + cic * cos2
+    node = omega0 + (omega_dot - EARTH_ROTATION_RADPS) * t - EARTH_ROTATION_RADPS * toe
+    along, across = radius * math.cos(latitude), radius * math.sin(latitude)
+    level = across * math.cos(inclination)
+
+    t = _since(tow_s, toc)
+    clock_s = af0 + (af1 + af2 * t) * t + RELATIVITY_S_PER_SQRT_M * e * sqrt_a * sin_e - tgd
+    return (
+        along * math.cos(node) - level * math.sin(node),
+        along * math.sin(node) + level * math.cos(node),
+        across * math.sin(inclination),
+        clock_s,
+    )

@@ -1,0 +1,80 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the receiver reports. Field names are the CSV's columns and the messages' keys."""
+
+from dataclasses import dataclass
+
+from .arrays import FloatArray
+from .gpstime import GpsTime
+
+
+@dataclass(frozen=True)
+class Fix:
+    """One epoch's result. Without a fix, `status` is "no_fix" and the figures are None."""
+
+    t_s: float
+    gps_week: int | None = None
+    gps_tow_s: float | None = None
+    status: str = "no_fix"
+    reason: str = ""
+    lat_deg: float | None = None
+    lon_deg: float | None = None
+    height_m: float | None = None
+    x_m: float | None = None
+    y_m: float | None = None
+    z_m: float | None = None
+    ve_mps: float | None = None
+    vn_mps: float | None = None
+    vu_mps: float | None = None
+    clock_bias_m: float | None = None
+    clock_drift_mps: float | None = None
+    sigma_e_m: float | None = None
+    sigma_n_m: float | None = None
+    sigma_u_m: float | None = None
+    n_sats: int | None = None
+    hdop: float | None = None
+    leap_s: int | None = None  # GPS - UTC
+    correlations: int | None = None  # correlation values that the solver used
+
+    @property
+    def fixed(self) -> bool:
+        return self.status == "fix"
+
+    @property
+    def time(self) -> GpsTime | None:
+        if self.gps_week is None or self.gps_tow_s is None:
+            return None
+        return GpsTime(self.gps_week, self.gps_tow_s)
+
+
+@dataclass(frozen=True)
+class SatelliteStatus:
+    """`use` is "used", "weak", "excluded", "unhealthy" or "decoding". Unknown figures are None."""
+
+    prn: int
+    azimuth_deg: float | None
+    elevation_deg: float | None
+    cn0_dbhz: float | None
+    use: str
+
+
+@dataclass(frozen=True)
+class Status:
+    """`state` is "searching", "decoding", "tracking" or "lost". `notes` name wrong hints and the like."""
+
+    t_s: float
+    state: str
+    reason: str = ""
+    satellites: tuple[SatelliteStatus, ...] = ()
+    skipped_epochs: int = 0
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A horizontal cut through the summed correlation power, in metres from the sampling centre."""
+
+    t_s: float
+    axis_m: FloatArray  # (n,), both east and north
+    power: FloatArray  # (north, east), scaled to a peak of 1
+    points_m: FloatArray  # (point, 2): east and north of the sampling points
+    path_m: FloatArray  # (step, 2): the solver's iterates; the last is the estimate
