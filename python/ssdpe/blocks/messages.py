@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..gnss.ephemeris import Ephemeris, Klobuchar, NavigationData
+from ..gnss.gpstime import GpsTime
 from ..gnss.place import Place
 from ..gnss.results import Fix, SatelliteStatus, Status, Surface
 
@@ -85,6 +87,20 @@ def decode_surface(message: Pmt) -> Surface:
     power = values["power"].reshape(len(axis_m), -1)
     points_m, path_m = (values[key].reshape(-1, 2) for key in ("points_m", "path_m"))
     return Surface(values["t_s"], axis_m, power, points_m, path_m)
+
+
+def encode_navigation(navigation: NavigationData) -> Pmt:
+    return _dictionary(vars(navigation))
+
+
+def decode_navigation(message: Pmt) -> NavigationData:
+    values = pmt.to_python(message)
+    records = tuple(
+        Ephemeris(**record | {key: GpsTime(**record[key]) for key in ("toc", "toe")})
+        for record in values["ephemerides"]
+    )
+    ionosphere = Klobuchar(**values["ionosphere"]) if "ionosphere" in values else None
+    return NavigationData(records, ionosphere, values.get("leap_seconds"))
 
 
 def start_tags(

@@ -1,0 +1,243 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One pass over an epoch's samples gives a small table from which every correlation value follows.
+
+With K samples per chip, a code period's correlation at every whole-sample lag is the sum of
+one window of samples per chip, weighted by the chip and the carrier. Fractions of a sample
+are left to `curves`, so the replica is band-limited and moves without steps.
+"""
+
+import cmath
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ..gnss.arrays import ComplexArray, FloatArray, IntArray, vector_kernel
+from ..gnss.signal import Signal
+from .resampling import windowed_sinc
+from .simd import LANES, window_sum_1, window_sum_3, window_sum_4
+
+PULSE_TAPS = 8
+PULSE_LEAD = PULSE_TAPS // 2 - 1  # taps before the one at offset 0
+PULSE_PHASES = 1024
+
+
+@dataclass(frozen=True)
+class Replicas:
+    """Each satellite's local signal at the middle of the epoch, where its carrier phase is 0."""
+
+    prns: IntArray
+    code_periods: FloatArray  # the satellite's clock, in code periods from any whole period
+    doppler_hz: FloatArray
+
+
+@dataclass(frozen=True)
+class Table:
+    """Sums per satellite and code period, scaled so that over the epoch a signal adds up to its amplitude."""
+
+    lags: ComplexArray  # (satellite, period, lag), at whole samples
+    prompt_lag: FloatArray  # (satellite, period): where among `lags` the replica lies
+    pieces: ComplexArray  # (satellite, period, piece): finer sums at the replica's own delay
+    prompts: ComplexArray  # (satellite, period): the pieces added up
+    share: FloatArray  # (satellite, period): the period's part of the epoch
+    first_period: IntArray  # (satellite,): the count of period 0, on the scale of `code_periods`
+    first_piece_s: FloatArray  # (satellite,): middle of piece 0, from the middle of the epoch
+    piece_s: FloatArray  # (satellite,)
+    noise: FloatArray  # (satellite,): variance of one whole-epoch correlation, from the pieces' scatter
+    reach: int  # whole samples of lag on either side of the replica
+    sample_m: float
+
+
+@cache
+def pulse_table() -> FloatArray:
+    """(phase, tap): a box one sample wide, band-limited. K of them side by side make a chip."""
+    phases = np.arange(PULSE_PHASES + 1)[:, None, None] / PULSE_PHASES
+    across_box = (np.arange(8) - 3.5) / 8
+    offsets = np.arange(PULSE_TAPS)[:, None] - PULSE_LEAD - phases - across_box
+    taps = windowed_sinc(offsets, 1.0, PULSE_TAPS / 2).mean(2)
+    return (taps / taps.sum(1, keepdims=True)).astype(np.float32)
+
+
+class Correlator:
+    """Correlates samples at `per_chip` times the chip rate over delays of ±`reach_m`."""
+
+    def __init__(self, signal: Signal, per_chip: int, reach_m: float) -> None:
+        self.signal = signal
+        self.per_chip = per_chip
+        self.rate_hz = per_chip * signal.chip_rate_hz
+        self._sample_m = signal.chip_m / per_chip
+        self._reach = math.ceil(reach_m / self._sample_m + 0.5)
+        self._width = LANES * math.ceil((2 * self._reach + PULSE_TAPS + per_chip + 1) / LANES)
+        self.margin = self._width + per_chip  # samples needed on either side of the epoch
+        self._codes = np.zeros((max(signal.prns) + 1, signal.code_length), np.float32)
+        for prn in signal.prns:
+            self._codes[prn] = signal.code(prn)
+        self._piece_chips = max(n for n in range(1, 129) if signal.code_length % n == 0)
+
+    def correlate(self, samples: ComplexArray, duration_s: float, replicas: Replicas) -> Table:
+        """`samples` start `margin` samples before the epoch, and end at least as many after it."""
+        length = duration_s * self.rate_hz
+        if len(samples) < int(length) + 2 * self.margin:
+            raise ValueError("the correlator needs its margin on either side of the epoch")
+        stretch = 1 / (1 + replicas.doppler_hz / self.signal.carrier_hz)
+        *arrays, first_piece, noise = _correlate(
+            samples, self.margin + length / 2, length, self.per_chip, self._reach + PULSE_LEAD, self._width,
+            self._codes, self._piece_chips, pulse_table(), replicas.prns, replicas.code_periods,
+            replicas.doppler_hz / self.rate_hz, stretch,
+        )  # fmt: skip
+        lags, prompt_lag, pieces, prompts, share, first_period = arrays
+        piece_s = stretch * (self._piece_chips / self.signal.chip_rate_hz)
+        return Table(
+            lags, prompt_lag, pieces, prompts, share, first_period, first_piece / self.rate_hz, piece_s, noise,
+            self._reach, self._sample_m,
+        )  # fmt: skip
+
+
+@vector_kernel
+def _fill_phasors(out: ComplexArray, cycles_each: float) -> None:
+    """out[n] = exp(-2πj n cycles_each), by doubling so that the products are independent."""
+    out[0] = 1
+    done = 1
+    while done < len(out):
+        turn = np.complex64(cmath.exp(-2j * math.pi * cycles_each * done))
+        later = out[done : 2 * done]
+        for n in range(len(later)):
+            later[n] = out[n] * turn
+        done *= 2
+
+
+@vector_kernel
+def _sum_windows(
+    samples: ComplexArray,
+    first: int,
+    stride: int,
+    weights: ComplexArray,
+    begin: int,
+    end: int,
+    out: ComplexArray,
+) -> None:
+    at = 0
+    while at < len(out):
+        left = (len(out) - at) // LANES
+        if left % 3 == 0 and left < 12:
+            window_sum_3(samples, first + at, stride, weights, begin, end, out, at)
+            at += 3 * LANES
+        elif left >= 4:
+            window_sum_4(samples, first + at, stride, weights, begin, end, out, at)
+            at += 4 * LANES
+        else:
+            window_sum_1(samples, first + at, stride, weights, begin, end, out, at)
+            at += LANES
+
+
+@vector_kernel
+def _correlate_period(
+    samples: ComplexArray, first: int, per_chip: int, weights: ComplexArray, begin: int, end: int,
+    rotation: ComplexArray, prompt_lag: float, pulses: FloatArray, scratch: ComplexArray,
+    lags: ComplexArray, pieces: ComplexArray,
+) -> None:  # fmt: skip
+    """Chips [begin, end) of one period. `rotation` is the carrier along the window, scaled."""
+    window, total, taps = scratch[0], scratch[1], scratch[2]
+    whole = int(prompt_lag)
+    pulse = pulses[int((prompt_lag - whole) * PULSE_PHASES + 0.5)]
+    low, count = whole - PULSE_LEAD, per_chip + PULSE_TAPS - 1
+    running = np.float32(0)
+    for j in range(count):
+        running += pulse[j] if j < PULSE_TAPS else np.float32(0)
+        running -= pulse[j - per_chip] if j >= per_chip else np.float32(0)
+        taps[j] = running * rotation[low + j]
+    total[:] = 0
+    near_prompt = window[low : low + count]
+    size = len(weights) // len(pieces)
+    for piece in range(begin // size, (end - 1) // size + 1):
+        _sum_windows(
+            samples, first, per_chip, weights, max(begin, piece * size), min(end, (piece + 1) * size), window
+        )
+        for j in range(len(window)):
+            total[j] += window[j]
+        prompt = np.complex64(0)
+        for j in range(count):
+            prompt += near_prompt[j] * taps[j]
+        pieces[piece] = prompt
+    chip = np.complex64(0)
+    for j in range(len(total)):
+        total[j] *= rotation[j]
+        chip += total[j]
+        if j >= per_chip - 1:
+            lags[j - per_chip + 1] = chip
+            chip -= total[j - per_chip + 1]
+
+
+@vector_kernel
+def _scatter(pieces: ComplexArray, begin: int, end: int, size: int) -> tuple[float, int]:
+    """Sum and count of the squared differences between neighbouring whole pieces."""
+    total, count = 0.0, 0
+    for piece in range((begin + size - 1) // size, end // size - 1):
+        step = pieces[piece + 1] - pieces[piece]
+        total += step.real * step.real + step.imag * step.imag
+        count += 1
+    return total, count
+
+
+@vector_kernel
+def _correlate(
+    samples: ComplexArray, middle: float, length: float, per_chip: int, lead: int, width: int,
+    codes: FloatArray, piece_chips: int, pulses: FloatArray, prns: IntArray, code_periods: FloatArray,
+    cycles_per_sample: FloatArray, stretch: FloatArray,
+) -> tuple[ComplexArray, FloatArray, ComplexArray, ComplexArray, FloatArray, IntArray, FloatArray, FloatArray]:  # fmt: skip
+    """`middle` and `length` are the epoch's, in samples; `stretch` is a chip's length over the nominal."""
+    satellites, chips = len(prns), codes.shape[1]
+    periods = int(length / (per_chip * chips) * 1.001) + 2
+    lags = np.zeros((satellites, periods, width - per_chip + 1), np.complex64)
+    pieces = np.zeros((satellites, periods, chips // piece_chips), np.complex64)
+    prompts = np.zeros((satellites, periods), np.complex64)
+    prompt_lag = np.full((satellites, periods), float(lead))
+    share = np.zeros((satellites, periods))
+    first_period = np.empty(satellites, np.int64)
+    first_piece, middle_chip = np.empty(satellites), np.empty(satellites)
+    scatter, differences = np.zeros(satellites), np.zeros(satellites)
+    span = np.empty((satellites, 2), np.int64)
+    weights = np.empty((satellites, chips), np.complex64)
+    along_window = np.empty((satellites, width), np.complex64)
+    scratch = np.empty((4, width), np.complex64)
+
+    for s in range(satellites):
+        half = length / 2 / (per_chip * stretch[s])
+        first_period[s] = math.floor(code_periods[s] - half / chips)
+        middle_chip[s] = (code_periods[s] - first_period[s]) * chips
+        span[s, 0], span[s, 1] = int(middle_chip[s] - half + 0.5), int(middle_chip[s] + half + 0.5)
+        first_piece[s] = (piece_chips / 2 - middle_chip[s]) * per_chip * stretch[s]
+        _fill_phasors(along_window[s], cycles_per_sample[s])
+        weight, code = weights[s], codes[prns[s]]
+        _fill_phasors(weight, cycles_per_sample[s] * per_chip)
+        for k in range(chips):
+            weight[k] *= code[k]
+
+    # Time runs in the outer loop, so that all satellites find a period's samples in the cache.
+    for p in range(periods):
+        for s in range(satellites):
+            begin, end = max(span[s, 0] - p * chips, 0), min(span[s, 1] - p * chips, chips)
+            if begin >= end:
+                continue
+            # Within a period the chips are taken as nominal in length, and right at its centre.
+            centre = (begin + end) / 2
+            start = middle + ((p * chips + centre - middle_chip[s]) * stretch[s] - centre) * per_chip
+            first = math.floor(start + 0.5) - lead
+            prompt_lag[s, p] = start + 0.5 - first
+            total_chips = span[s, 1] - span[s, 0]
+            share[s, p] = (end - begin) / total_chips
+            carrier = cmath.exp(-2j * math.pi * cycles_per_sample[s] * (first - middle))
+            scale = np.complex64(carrier / (total_chips * per_chip))
+            for j in range(width):
+                scratch[3, j] = along_window[s, j] * scale
+            _correlate_period(
+                samples, first, per_chip, weights[s], begin, end, scratch[3], prompt_lag[s, p], pulses,
+                scratch, lags[s, p], pieces[s, p],
+            )  # fmt: skip
+            prompts[s, p] = pieces[s, p].sum()
+            total, count = _scatter(pieces[s, p], begin, end, piece_chips)
+            scatter[s] += total * total_chips / (2 * piece_chips)
+            differences[s] += count
+    noise = scatter / np.maximum(differences, 1)
+    return lags, prompt_lag, pieces, prompts, share, first_period, first_piece, noise

@@ -1,0 +1,48 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Algebra on tiny matrices inside kernels, where a call into LAPACK costs more than the work."""
+
+import numpy as np
+
+from .arrays import FloatArray, kernel
+
+
+@kernel
+def product(left: FloatArray, right: FloatArray) -> FloatArray:
+    out = np.zeros((left.shape[0], right.shape[1]))
+    for i in range(left.shape[0]):
+        for k in range(left.shape[1]):
+            if left[i, k] != 0:
+                for j in range(right.shape[1]):
+                    out[i, j] += left[i, k] * right[k, j]
+    return out
+
+
+@kernel
+def times(matrix: FloatArray, vector: FloatArray) -> FloatArray:
+    out = np.zeros(matrix.shape[0])
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            out[i] += matrix[i, j] * vector[j]
+    return out
+
+
+@kernel
+def invert_positive(matrix: FloatArray) -> FloatArray:
+    """Inverse of a positive definite matrix by Gauss-Jordan elimination, which then needs no pivoting."""
+    out = matrix.copy()
+    for k in range(len(out)):
+        pivot = 1 / out[k, k]
+        out[k, k] = 1.0
+        for j in range(len(out)):
+            out[k, j] *= pivot
+        for i in range(len(out)):
+            if i != k:
+                factor, out[i, k] = out[i, k], 0.0
+                for j in range(len(out)):
+                    out[i, j] -= factor * out[k, j]
+    return out
+
+
+@kernel
+def solve_positive(matrix: FloatArray, vector: FloatArray) -> FloatArray:
+    return times(invert_positive(matrix), vector)
