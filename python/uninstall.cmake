@@ -1,0 +1,21 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+if(NOT EXISTS "${MANIFEST}")
+    message(FATAL_ERROR "Nothing was installed from this build folder: there is no ${MANIFEST}.")
+endif()
+
+file(STRINGS "${MANIFEST}" installed ENCODING UTF-8)
+foreach(path IN LISTS installed)
+    set(path "$ENV{DESTDIR}${path}")
+    message(STATUS "Uninstalling: ${path}")
+    file(REMOVE "${path}")
+    if(EXISTS "${path}")
+        message(FATAL_ERROR "Cannot remove ${path}. Uninstall as the user who installed it.")
+    endif()
+    # Python would still import a folder that holds only caches.
+    if(path MATCHES "^(.*/gnuradio/ssdpe)/__init__\\.py$")
+        set(package "${CMAKE_MATCH_1}")
+    endif()
+endforeach()
+if(package)
+    file(REMOVE_RECURSE "${package}")
+endif()
