@@ -1,0 +1,116 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The direction of imports between folders, and the shape of the repository."""
+
+import ast
+import re
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+from gnuradio.ssdpe.cli.installation import REQUIRED
+from packaging.requirements import Requirement
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGE = ROOT / "python/ssdpe"
+SOURCES = sorted(PACKAGE.rglob("*.py"))
+
+ENGINE = {"gnss", "dpe", "receiver", "io", "sim"}
+MAY_IMPORT = {
+    "gnss": set(),
+    "dpe": {"gnss"},
+    "receiver": {"gnss", "dpe"},
+    "io": {"gnss"},
+    "sim": {"gnss", "io"},
+    "blocks": ENGINE,
+    "study": ENGINE | {"blocks"},
+    "cli": ENGINE | {"blocks", "study"},
+}
+GNU_RADIO = {"gnuradio", "pmt"}
+COMES_WITH_GNU_RADIO = {"PyQt5", "pyqtgraph", "sip"}
+CLUSTER_EXTRA = {"dask", "distributed"}
+COMES_WITH_A_DEPENDENCY = {"llvmlite", "mpl_toolkits", "xarray"}
+TOP_LEVEL = {"CMakeLists.txt", "python", "grc", "examples", "tests", "docs", "README.md"}
+TOP_LEVEL |= {"pyproject.toml", "LICENSE", "MANIFEST.md", "run"}
+
+
+def imports(source, package):
+    """Every absolute dotted name that the source imports, inside functions too."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def package_of(file):
+    return ".".join(file.parent.relative_to(PACKAGE.parent).parts)
+
+
+def forbidden_imports(source, package):
+    folder = package.split(".")[1]
+    forbidden = []
+    for name in imports(source, package):
+        top, second, *_ = [*name.split("."), ""]
+        if top == "ssdpe":
+            # The package's own names lead to the blocks.
+            target = second if second in MAY_IMPORT else "blocks"
+            allowed = second == "__version__" or target in MAY_IMPORT[folder] | {folder}
+        else:
+            allowed = top not in GNU_RADIO or folder == "blocks"
+        if not allowed:
+            forbidden.append(name)
+    return forbidden
+
+
+@pytest.mark.parametrize(
+    ("package", "source"),
+    [
+        ("ssdpe.gnss", "from ..dpe.model import coherence"),
+        ("ssdpe.io", "def late():\n    from .. import receiver"),
+        ("ssdpe.sim", "from .. import ss_correlator"),
+        ("ssdpe.blocks.display", "from ...cli import main"),
+        ("ssdpe.cli", "from gnuradio import gr"),
+        ("ssdpe.receiver", "import pmt"),
+    ],
+)
+def test_a_wrong_import_is_noticed(package, source):
+    assert forbidden_imports(source, package)
+
+
+def test_every_folder_has_a_rule():
+    assert {file.relative_to(PACKAGE).parts[0] for file in SOURCES if file.parent != PACKAGE} == set(
+        MAY_IMPORT
+    )
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_imports_point_one_way(folder):
+    files = (PACKAGE / folder).rglob("*.py")
+    found = {file.name: forbidden_imports(file.read_text(), package_of(file)) for file in files}
+    assert {name: wrong for name, wrong in found.items() if wrong} == {}
+
+
+def test_every_imported_library_is_a_dependency():
+    used = {name.split(".")[0] for file in SOURCES for name in imports(file.read_text(), package_of(file))}
+    given = {"ssdpe", *sys.stdlib_module_names, *GNU_RADIO, *COMES_WITH_GNU_RADIO, *COMES_WITH_A_DEPENDENCY}
+    assert used - given - CLUSTER_EXTRA - set(REQUIRED.values()) == set()
+
+
+def test_doctor_knows_the_dependencies_of_pyproject():
+    listing = re.search(r"^dependencies = (\[.*?^\])", (ROOT / "pyproject.toml").read_text(), re.S | re.M)
+    assert {Requirement(line).name for line in ast.literal_eval(listing[1])} == set(REQUIRED)
+
+
+def test_sources_start_with_the_licence():
+    line = "# SPDX-License-Identifier: GPL-3.0-or-later\n"
+    assert [file for file in SOURCES if not file.read_text().startswith(line)] == []
+
+
+def test_the_top_level_stays_small():
+    if not (ROOT / ".git").exists():
+        pytest.skip("not a git checkout")
+    tracked = subprocess.check_output(["git", "ls-files"], cwd=ROOT, text=True).splitlines()
+    assert {path.split("/")[0] for path in tracked if not path.startswith(".")} <= TOP_LEVEL
