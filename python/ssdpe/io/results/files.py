@@ -1,0 +1,133 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""All result files of one run."""
+
+import os
+import threading
+from collections.abc import Iterable
+from pathlib import Path
+
+from ...gnss.errors import SsdpeError
+from ...gnss.place import Place
+from ...gnss.results import Fix, Status
+from .format import Format
+from .nmea import Nmea
+from .report import Report
+from .rows import sound
+from .summary import Summary
+from .table import Csv
+from .target import Target, identity
+from .text import printable
+from .tracks import GeoJson, Gpx, Kml
+from .truth import load_truth
+
+PathName = str | os.PathLike[str]
+PathNames = PathName | Iterable[PathName]
+
+_FORMATS: dict[str, type[Format]] = {
+    ".csv": Csv,
+    ".nmea": Nmea,
+    ".gpx": Gpx,
+    ".kml": Kml,
+    ".geojson": GeoJson,
+    ".html": Report,
+}
+SUFFIXES = tuple(_FORMATS)
+
+
+class ResultFiles:
+    """Writes rows to each path in the format of its suffix, and keeps their `summary`.
+
+    `inputs` are files that must not be overwritten. `truth` is a CSV file, a Place or LAT,LON,HEIGHT.
+    No path is touched before the first row, nor before `close` unless `live` is set.
+    """
+
+    def __init__(
+        self,
+        paths: PathNames,
+        *,
+        inputs: PathNames = (),
+        truth: PathName | Place | None = None,
+        label: str = "",
+        live: bool = False,
+    ) -> None:
+        outputs = _as_paths(paths)
+        _check_names(outputs, _as_paths(inputs) + ([] if isinstance(truth, Place) else _as_paths(truth)))
+        self.summary = Summary(load_truth(truth) if truth else None)
+        self._lock = threading.Lock()
+        self._closed = self._discarded = False
+        self._files: dict[Target, Format] = {}
+        for path in outputs:
+            kind = _FORMATS[path.suffix.lower()]
+            self._files[Target(path, follow=live and kind.followable)] = kind(label, self.summary)
+        try:
+            for target in self._files:
+                target.connect()
+        except BaseException:
+            self.discard()
+            raise
+
+    def add(self, fix: Fix) -> None:
+        """If one file cannot be written, the others still get the row and can be closed."""
+        fix = sound(fix)
+        with self._lock:
+            if self._closed and not self._discarded:
+                raise SsdpeError("the result files are already closed. Make a new sink for each run.")
+            self.summary.add(fix)
+            errors = []
+            for target, form in list(self._files.items()):
+                try:
+                    target.write((form.header() if self.summary.epochs == 1 else "") + form.row(fix))
+                except SsdpeError as error:
+                    del self._files[target]
+                    errors.append(error)
+            if errors:
+                raise errors[0]
+
+    def add_status(self, status: Status) -> None:
+        with self._lock:
+            self.summary.add_status(status)
+
+    def close(self) -> None:
+        """Finish every file that can be finished. Without any row, nothing is written."""
+        with self._lock:
+            files, self._files = self._files, {}
+            self._closed = self._closed or bool(files)
+            errors = []
+            for target, form in files.items():
+                try:
+                    if self.summary.epochs:
+                        target.commit(form.footer())
+                except Exception as error:
+                    errors.append(error)
+                finally:
+                    target.abandon()
+            if errors:
+                raise errors[0]
+
+    def discard(self) -> None:
+        """Write nothing more. The summary goes on."""
+        with self._lock:
+            for target in self._files:
+                target.abandon()
+            self._files, self._discarded = {}, True
+
+
+def _as_paths(names: PathNames | None) -> list[Path]:
+    listed = [names] if names is None or isinstance(names, str | os.PathLike) else names
+    texts = [os.fspath(name) for name in listed if name]
+    for text in texts:
+        if "\0" in text:
+            raise SsdpeError(f"{printable(text)}: a file name cannot hold a NUL character. Choose another.")
+    return [Path(os.path.expanduser(text)) for text in texts]
+
+
+def _check_names(outputs: list[Path], inputs: list[Path]) -> None:
+    taken = {identity(path): f"the input {path}" for path in inputs}
+    for path in outputs:
+        if (file := identity(path)) in taken:
+            raise SsdpeError(printable(f"{path}: this would overwrite {taken[file]}. Choose another name."))
+        if path.suffix.lower() not in _FORMATS:
+            known = ", ".join(SUFFIXES)
+            raise SsdpeError(f"{printable(path)}: the suffix names no result format. Use one of {known}.")
+        if not path.is_char_device():
+            taken[file] = f"the other output {path}"

@@ -1,0 +1,26 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a result format has to provide."""
+
+from abc import ABC, abstractmethod
+
+from ...gnss.results import Fix
+from .summary import Summary
+
+
+class Format(ABC):
+    """Turns rows into text. Header, any number of rows and footer make a valid file."""
+
+    followable = False  # valid without its footer, so that it can be read while it grows
+
+    def __init__(self, label: str, summary: Summary) -> None:
+        """`summary` already holds a row, and the latest status, when `row` is called with it."""
+        self.label, self.summary = label, summary
+
+    def header(self) -> str:
+        return ""
+
+    @abstractmethod
+    def row(self, fix: Fix) -> str: ...
+
+    def footer(self) -> str:
+        return ""

@@ -1,0 +1,98 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A run in a few figures, in memory that does not grow."""
+
+import math
+
+from ...gnss.results import Fix, Status
+from .truth import Miss, Truth
+
+MAX_TEXTS = 100  # reasons and notes may quote figures, so that no two are alike
+OTHER_REASONS = "other reasons"
+
+
+class _Mean:
+    def __init__(self) -> None:
+        self.count, self._total = 0, 0.0
+
+    def add(self, value: float) -> None:
+        self._total += value
+        self.count += 1
+
+    def value(self) -> float | None:
+        return self._total / self.count if self.count else None
+
+    def root(self) -> float | None:
+        return math.sqrt(self._total / self.count) if self.count else None
+
+
+class Summary:
+    """May be read from any thread during a run. A figure that is not known yet is None."""
+
+    def __init__(self, truth: Truth | None = None) -> None:
+        self.epochs = self.fixes = 0
+        self.t_s: float | None = None  # of the latest row or status
+        self.first_fix: Fix | None = None
+        self.last_fix: Fix | None = None
+        self.latest: Fix | None = None  # the latest row, with or without a fix
+        self.latest_miss: Miss | None = None  # of that row
+        self.status: Status | None = None
+        self.notes: tuple[str, ...] = ()
+        self.worst_horizontal_m: float | None = None
+        self.has_truth = truth is not None
+        self._truth = truth
+        self._reasons: dict[str, int] = {}
+        self._correlations, self._horizontal, self._vertical, self._velocity = (_Mean() for _ in range(4))
+
+    def add(self, fix: Fix) -> None:
+        self.latest, self.latest_miss, self.t_s = fix, None, max(fix.t_s, self.t_s or 0.0)
+        self.epochs += 1
+        if not fix.fixed:
+            has_room = fix.reason in self._reasons or len(self._reasons) < MAX_TEXTS
+            reason = fix.reason if has_room else OTHER_REASONS
+            self._reasons[reason] = self._reasons.get(reason, 0) + 1
+            return
+        self.first_fix, self.last_fix = self.first_fix or fix, fix
+        self.fixes += 1
+        if fix.correlations is not None:
+            self._correlations.add(fix.correlations)
+        if self._truth is not None and (miss := self._truth.miss(fix)):
+            self._add_miss(miss)
+
+    def _add_miss(self, miss: Miss) -> None:
+        horizontal_m = math.hypot(miss.east_m, miss.north_m)
+        self.latest_miss, self.worst_horizontal_m = miss, max(horizontal_m, self.worst_horizontal_m or 0.0)
+        self._horizontal.add(horizontal_m**2)
+        self._vertical.add(miss.up_m**2)
+        if miss.velocity_mps is not None:
+            self._velocity.add(miss.velocity_mps**2)
+
+    def add_status(self, status: Status) -> None:
+        self.status, self.t_s = status, max(status.t_s, self.t_s or 0.0)
+        self.notes = tuple(dict.fromkeys((*self.notes, *status.notes)))[:MAX_TEXTS]
+
+    @property
+    def reasons(self) -> dict[str, int]:
+        """Epochs without a fix by reason, the commonest first."""
+        return dict(sorted(self._reasons.copy().items(), key=lambda item: -item[1]))
+
+    @property
+    def mean_correlations(self) -> float | None:
+        """Correlation values per fix."""
+        return self._correlations.value()
+
+    @property
+    def compared(self) -> int:
+        """Fixes within the span of the truth."""
+        return self._horizontal.count
+
+    @property
+    def horizontal_rms_m(self) -> float | None:
+        return self._horizontal.root()
+
+    @property
+    def vertical_rms_m(self) -> float | None:
+        return self._vertical.root()
+
+    @property
+    def velocity_rms_mps(self) -> float | None:
+        return self._velocity.root()
