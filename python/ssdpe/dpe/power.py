@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Each satellite's |correlation|² along one axis, tabulated: what the peak-seeking baselines maximise."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..gnss.arrays import ComplexArray, FloatArray, vector_kernel
+from .curves import Curves
+
+_STEPS_PER_LOBE = 24
+
+
+@dataclass(frozen=True)
+class Power:
+    """Weighted power of the satellites in use, against their offset from the replica."""
+
+    table: FloatArray  # (satellite, entry), with offset 0 in the middle
+    step: float
+    geometry: FloatArray  # (satellite, 4)
+
+    def total(self, state: FloatArray) -> float:
+        """The paper's cross ambiguity function."""
+        return total_power(self.table, self.geometry / self.step, state)
+
+
+@dataclass(frozen=True)
+class Search:
+    """The outcome of a search for the highest power."""
+
+    state: FloatArray  # offsets from the centre: east, north, up and clock
+    path: FloatArray  # (step, 4): the start, and each better point in turn
+    correlations: int  # points tried, times satellites
+
+
+def range_power(
+    curves: Curves, geometry: FloatArray, weights: FloatArray, shift: FloatArray | None = None
+) -> Power:
+    """Over all that the curves cover. A weight of 0 leaves a satellite out; `shift` adds to its offsets."""
+    step_m = curves.step_m / 2  # power is twice as wide in frequency as the correlation
+    return _tabulate(curves.at_ranges, step_m, curves.reach_m, geometry, weights, shift)
+
+
+def rate_power(
+    curves: Curves, geometry: FloatArray, weights: FloatArray, reach_mps: float, shift: FloatArray | None = None
+) -> Power:  # fmt: skip
+    """Like `range_power`, over range rates of ±`reach_mps`."""
+    step_mps = lobe_mps(curves) / _STEPS_PER_LOBE
+    return _tabulate(curves.at_rates, step_mps, reach_mps + 2 * step_mps, geometry, weights, shift)
+
+
+def lobe_mps(curves: Curves) -> float:
+    """From the Doppler peak to its first null, or a little less."""
+    return float(curves.wavelength_m / (curves.pieces.shape[1] * curves.piece_s[0]))
+
+
+def _tabulate(
+    values_at: Callable[[FloatArray], ComplexArray], step: float, reach: float, geometry: FloatArray,
+    weights: FloatArray, shift: FloatArray | None,
+) -> Power:  # fmt: skip
+    half = math.ceil(reach / step)
+    shift = np.zeros(len(geometry)) if shift is None else shift
+    used = weights > 0
+    values = values_at(shift[:, None] + step * np.arange(-half, half + 1))[used].astype(complex)
+    return Power((values.real**2 + values.imag**2) * weights[used, None], step, geometry[used])
+
+
+@vector_kernel
+def power_at(row: FloatArray, entries: float) -> float:
+    """Cubic interpolation, `entries` from the middle; 0 past the ends."""
+    position = entries + len(row) // 2
+    if not 1 <= position < len(row) - 2:
+        return 0.0
+    n = int(position)
+    t = position - n
+    outer = (t + 1) * row[n + 2] - (t - 2) * row[n - 1]
+    inner = (t - 1) * row[n] - t * row[n + 1]
+    return t * (t - 1) / 6 * outer + (t + 1) * (t - 2) / 2 * inner
+
+
+@vector_kernel
+def total_power(table: FloatArray, slopes: FloatArray, state: FloatArray) -> float:
+    """`slopes` is the geometry in table entries."""
+    total = 0.0
+    for s in range(len(table)):
+        entries = 0.0
+        for i in range(4):
+            entries += slopes[s, i] * state[i]
+        total += power_at(table[s], entries)
+    return total
