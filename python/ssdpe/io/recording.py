@@ -16,6 +16,7 @@ class Capture:
 
     start: int
     utc: datetime | None = None
+    if_hz: float | None = None  # only if the radio was tuned otherwise than RecordingInfo.if_hz says
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,13 @@ class RecordingInfo:
     format: str
     rate_hz: float
     length: int  # samples
-    if_hz: float = 0.0  # where L1 lies in the stored samples
+    if_hz: float = 0.0  # where L1 lies in the stored samples, within half the rate of zero
     real: bool = False
     bandwidth_hz: float | None = None  # usable two-sided width round L1, if narrower than the rate
     captures: tuple[Capture, ...] = (Capture(0),)
     place: Place | None = None
+    if_from_tuning: bool = False  # if_hz follows from a centre frequency, so swapped I and Q negate it
+    notes: tuple[str, ...] = ()  # for the user: what is cut off, or had to be assumed
 
 
 class Recording(ABC):
@@ -41,3 +44,11 @@ class Recording(ABC):
     @abstractmethod
     def read_into(self, start: int, out: ComplexArray) -> None:
         """Fill the complex64 array `out` with the samples from index `start` on."""
+
+
+def check_request(info: RecordingInfo, start: int, out: ComplexArray) -> None:
+    """Kernels do not check bounds, so a caller's slip must stop here."""
+    if out.dtype != "complex64" or out.ndim != 1 or not out.flags.c_contiguous:
+        raise ValueError("out must be a contiguous one-dimensional complex64 array")
+    if not 0 <= start <= info.length - len(out):
+        raise IndexError(f"samples {start} to {start + len(out)} of a recording of {info.length}")

@@ -1,0 +1,65 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the blocks that play a recording share."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+
+import numpy as np
+from gnuradio import gr
+
+from ..gnss.arrays import ComplexArray
+from ..io.baseband import Baseband
+from ..io.span import sample_span
+from . import messages
+from .failure import WORK_DONE, Guarded, guarded
+
+# With the default buffer, handing samples from one Python block to the next takes as long as they last.
+_BUFFER_SAMPLES = 1 << 21
+
+
+class RecordingSource(Guarded, gr.sync_block):
+    """Sends `length` samples of a recording from `first_index` on. `info` describes the recording."""
+
+    def __init__(self, name: str, baseband: Baseband, start_s: float, duration_s: float) -> None:
+        self.info = baseband.info
+        self.first_index, self.length = sample_span(self.info, start_s, duration_s)
+        gr.sync_block.__init__(self, name=name, in_sig=None, out_sig=[np.complex64])
+        self.set_min_output_buffer(0, _BUFFER_SAMPLES)  # without the port, it logs to standard output
+        self._baseband = baseband
+        self._sent = 0
+        self._tags = deque(self._all_tags())
+        self.keep_alive()
+
+    def _all_tags(self) -> Iterator[tuple[int, tuple[messages.Pmt, messages.Pmt]]]:
+        """Each with its offset from the first sample sent, in order."""
+        info, first = self.info, self.first_index
+        for tag in messages.start_tags(info.rate_hz, first, info.bandwidth_hz, info.place):
+            yield 0, tag
+        current = [capture for capture in info.captures if capture.start <= first][-1]
+        if current.utc:
+            elapsed = timedelta(seconds=(first - current.start) / info.rate_hz)
+            yield 0, messages.time_tag(current.utc + elapsed)
+        for capture in info.captures:
+            if first < capture.start < first + self.length:
+                yield (
+                    capture.start - first,
+                    messages.time_tag(capture.utc) if capture.utc else messages.gap_tag(),
+                )
+        yield self.length - 1, messages.end_tag()
+
+    @guarded
+    def work(self, input_items: Sequence[ComplexArray], output_items: Sequence[ComplexArray]) -> int:
+        out = output_items[0][: self.length - self._sent]
+        if not len(out):
+            return WORK_DONE
+        self._baseband.read_into(self.first_index + self._sent, out)
+        while self._tags and self._tags[0][0] < self._sent + len(out):
+            offset, (key, value) = self._tags.popleft()
+            self.add_item_tag(0, self.nitems_written(0) + offset - self._sent, key, value)
+        self._sent += len(out)
+        return len(out)
+
+    def stop(self) -> bool:
+        self.release()
+        return True

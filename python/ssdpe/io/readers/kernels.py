@@ -1,0 +1,29 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Compiled unpacking. Imported when the first samples are read, as numba is slow to load."""
+
+import numpy as np
+
+from ...gnss.arrays import FloatArray, IntArray, kernel
+
+
+@kernel
+def unpack_fields(words: IntArray, shifts: IntArray, mask: np.uint64, table: IntArray, out: IntArray) -> None:
+    """Look up the field at each shift of each word. All are uint64: a complex64 is copied as one."""
+    count = len(shifts)
+    for index in range(len(words)):
+        word = words[index]
+        samples = out[index * count : (index + 1) * count]
+        for place in range(count):
+            samples[place] = table[(word >> shifts[place]) & mask]
+
+
+@kernel
+def unpack_bit_stream(raw: IntArray, sample_bytes: int, levels: FloatArray, out: FloatArray) -> None:
+    """I and Q of 8 or 12 bits that run from the top of one little-endian 64-bit word into the next."""
+    bits = 4 * sample_bytes
+    for sample in range(len(out) // 2):
+        code = 0
+        for byte in range(sample * sample_bytes, (sample + 1) * sample_bytes):
+            code = code << 8 | raw[byte ^ 7]
+        out[2 * sample] = levels[code >> bits]
+        out[2 * sample + 1] = levels[code & ((1 << bits) - 1)]

@@ -1,0 +1,165 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Finding the GPS parts of RINEX 2, 3 and 4 navigation text, so that georinex meets only clean records."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from ..gnss.ephemeris import Klobuchar
+
+_WIDTH = 19
+_ZERO = "0.0".rjust(_WIDTH)
+_FIELDS = 29
+# Codes on L2, week, L2 P flag, accuracy, IODC, transmission time and fit interval may be blank.
+_OPTIONAL = frozenset({20, 21, 22, 23, 26, 27, 28})
+
+# A number needs its whole exponent or the whole width of its slot, so that one cut short is not believed.
+_MANTISSA = r"[+-]?(?:\d+\.\d*|\.\d+)"
+_NUMBER = rf"{_MANTISSA}[DdEe][+-]\d\d"
+_SLOT = re.compile(rf" *(?:{_NUMBER}\d? *|{_MANTISSA})", re.ASCII)
+_NUMBERS = re.compile(rf"{_NUMBER}(?:\d(?![\d.]))?", re.ASCII)
+_NEXT_LINE = r"\n[ \t\n]{0,200}"
+_EPOCH = r"(?P<epoch>(?:\d{4}|[ \d]?\d)(?: [ \d]?\d){5})"
+# Version 4 names each message first. The shape of a record is trusted, not the version in the header.
+_RECORD = re.compile(
+    rf"^(?:>(?P<message>[^\n]{{0,80}}){_NEXT_LINE})?"
+    rf"(?P<start>(?P<system>G)?(?P<prn>[ \d]?\d) {_EPOCH}(?(system)|\.\d))(?P<first>[^\n]{{0,100}})"
+    r"(?P<rest>(?:\n(?:[ \t]{0,100}\n){0,20}[ \t]{0,9}[+-]?\d?\.[^\n]{0,100}){6,8})",
+    re.MULTILINE | re.ASCII,
+)
+_ION_MESSAGE = re.compile(r"^> ION G[ \d]{2} LNAV.*((?:\n[^>\n]*){3,8})", re.MULTILINE)
+_FIRST_LINE = re.compile(r"^ *(\d\.?\d*)\s+(\S.{0,60})RINEX VERSION / TYPE", re.MULTILINE | re.IGNORECASE)
+_MAX_ALPHA = (2**-23, 2**-20, 2**-17, 2**-17)  # the ranges of the broadcast fields
+_MAX_BETA = (2**18, 2**21, 2**23, 2**23)
+
+
+@dataclass(frozen=True)
+class Record:
+    """One GPS LNAV record: its clock epoch in GPS time, and its numbers as text."""
+
+    prn: int
+    toc: datetime
+    fields: tuple[str, ...]
+
+    def as_version_2(self) -> str:
+        toc = self.toc
+        epoch = "".join(f"{part:3}" for part in (toc.year % 100, toc.month, toc.day, toc.hour, toc.minute))
+        lines = ["".join(self.fields[max(first, 0) : first + 4]) for first in range(-1, _FIELDS, 4)]
+        return f"{self.prn:2}{epoch}{toc.second:5.1f}" + "\n   ".join(lines) + "\n"
+
+
+def file_types(text: str) -> list[str]:
+    """What each header in the text calls its file, such as 'N: GPS NAV DATA'."""
+    lines = (line for label in ("RINEX VERSION", "rinex version") for line in _lines_with(text, label))
+    return [match[2].strip().upper() for match in map(_FIRST_LINE.match, lines) if match]
+
+
+def _lines_with(text: str, label: str) -> Iterator[str]:
+    end = 0
+    while (found := text.find(label, end)) >= 0:
+        reach = max(found - 100, 0)
+        end = found + len(label)
+        yield text[max(text.rfind("\n", reach, found) + 1, reach) : end + 20]
+
+
+def _slots(line: str, start: int, count: int) -> list[str]:
+    """By column; failing that, as for a line that lost its indent, by the shape of the numbers."""
+    slots = [line[first : first + _WIDTH] for first in range(start, start + count * _WIDTH, _WIDTH)]
+    good = [len(slot) == _WIDTH and bool(_SLOT.fullmatch(slot)) for slot in slots]
+    if not line[:start].strip() and all(ok or not slot.strip() for slot, ok in zip(slots, good)):
+        return [slot if ok else "" for slot, ok in zip(slots, good)]
+    numbers = _NUMBERS.findall(line)
+    if len(numbers) == count and not _NUMBERS.sub("", line).strip():
+        return [number.rjust(_WIDTH) if len(number) <= _WIDTH else _narrowed(number) for number in numbers]
+    return [slot if ok and not line[:start].strip() else "" for slot, ok in zip(slots, good)]
+
+
+def _value(number: str) -> float:
+    return float(number.upper().replace("D", "E"))
+
+
+def _narrowed(number: str) -> str:
+    text = f"{_value(number):{_WIDTH}.12E}"
+    return text if len(text) == _WIDTH else ""
+
+
+def _clock_epoch(text: str) -> datetime | None:
+    year, month, day, hour, minute, second = map(int, text.split())
+    year += 0 if year > 99 else 1900 if year >= 80 else 2000
+    try:
+        toc = datetime(year, month, day, hour, minute) + timedelta(seconds=second)
+    except (ValueError, OverflowError):
+        return None
+    return toc if 1980 <= toc.year < 2080 else None
+
+
+def _record(match: re.Match[str]) -> Record | None:
+    lines = [line for line in match["rest"].split("\n") if line.strip()]
+    toc = _clock_epoch(match["epoch"])
+    if toc is None or len(lines) != 7:
+        return None
+    start = 4 if match["system"] else 3
+    fields = _slots(match["first"], 0, 3)
+    for line in lines[:6]:
+        fields += _slots(line, start, 4)
+    fields += _slots(lines[6], start, 2)
+    if not fields[27] and lines[6][start : start + _WIDTH].strip() and not _NUMBERS.search(lines[6]):
+        return None
+    if not all(field or index in _OPTIONAL for index, field in enumerate(fields)):
+        return None
+    return Record(int(match["prn"]), toc, tuple(field.upper() or _ZERO for field in fields))
+
+
+def _in_gps_file(text: str, position: int) -> bool:
+    """A version 2 record does not name its system, so only the header before it tells."""
+    header = text.rfind("RINEX VERSION", 0, position)
+    return all(kind.startswith("N") for kind in file_types(text[max(header - 100, 0) : header + 30]))
+
+
+def gps_records(text: str) -> Iterator[Record]:
+    """Every complete GPS LNAV record, repeats included."""
+    mixed = not all(kind.startswith("N") for kind in file_types(text))
+    for match in _RECORD.finditer(text):
+        if match["message"] is not None and match["message"].split()[::2] != ["EPH", "LNAV"]:
+            continue
+        if mixed and not match["system"] and not _in_gps_file(text, match.start()):
+            continue
+        if record := _record(match):
+            yield record
+
+
+def _klobuchar(terms: list[float]) -> Klobuchar | None:
+    """Zeros mean that the receiver had not yet heard the terms."""
+    if len(terms) != 8 or not any(terms[:4]) or not any(terms[4:]):
+        return None
+    if any(abs(term) > 1.01 * limit for term, limit in zip(terms, _MAX_ALPHA + _MAX_BETA)):
+        return None
+    return Klobuchar((terms[0], terms[1], terms[2], terms[3]), (terms[4], terms[5], terms[6], terms[7]))
+
+
+def _ionosphere_texts(text: str) -> Iterator[str]:
+    for alpha, beta in zip(_lines_with(text, "ION ALPHA"), _lines_with(text, "ION BETA")):
+        yield alpha[:60] + " " + beta[:60]
+    corrections = [line.lstrip()[:60] for line in _lines_with(text, "IONOSPHERIC CORR")]
+    alphas, betas = ([line for line in corrections if line.startswith(name)] for name in ("GPSA", "GPSB"))
+    yield from map(" ".join, zip(alphas, betas))
+    for match in _ION_MESSAGE.finditer(text):
+        yield match[1][:1000]
+
+
+def ionosphere(text: str) -> Klobuchar | None:
+    """The first usable set of GPS terms."""
+    candidates = (
+        [_value(number) for number in _NUMBERS.findall(each)[:8]] for each in _ionosphere_texts(text)
+    )
+    return next(filter(None, map(_klobuchar, candidates)), None)
+
+
+def leap_seconds(text: str) -> int | None:
+    """GPS - UTC. Zero means not yet heard, and a line marked BDS counts from BeiDou's epoch."""
+    for line in _lines_with(text, "LEAP SECONDS"):
+        match = re.match(r" *([1-9]\d?) [ \d]*(?:GPS)? *LEAP", line, re.ASCII)
+        if match:
+            return int(match[1])
+    return None

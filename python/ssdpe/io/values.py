@@ -1,0 +1,8 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Numbers, switches, times and places as people type them."""
+
+from .typed.numbers import parse_count, parse_number, parse_switch
+from .typed.places import parse_place
+from .typed.times import parse_time
+
+__all__ = ["parse_count", "parse_number", "parse_place", "parse_switch", "parse_time"]
