@@ -20,7 +20,7 @@ MOST_GRID_POINTS = 2_000_000_000  # in each domain: seconds for one epoch
 _PAPER = (150, 2.0, 0.2)
 _COARSE = (10, 30.0, 3.0)  # the same span as the paper's
 _CORNER = 1 + math.sqrt(3)  # the largest offset at a corner of a unit 4-D cube
-_LANES = 16
+_LANES = 32
 _PHASES = 32  # rows per grid step: offsets are rounded to this fraction of it
 _FINE_SIDE = 5
 _FINE_PHASES = 16
@@ -53,8 +53,9 @@ class Grid:
             )
         if self.reach_m > MOST_REACH_M or self.reach_mps > MOST_REACH_MPS:
             raise SsdpeError(
-                f"the grid reaches {self.reach_m:.0f} m and {self.reach_mps:.0f} m/s from its centre, past the "
-                f"limits of {MOST_REACH_M:.0f} m and {MOST_REACH_MPS:.0f} m/s: use a smaller alpha or beta"
+                f"the grid reaches {self.reach_m:.0f} m and {self.reach_mps:.0f} m/s from its centre, "
+                f"past the limits of {MOST_REACH_M:.0f} m and {MOST_REACH_MPS:.0f} m/s: "
+                "use a smaller alpha or beta"
             )
 
     @property
@@ -131,36 +132,46 @@ def _even_axes(power: Power) -> FloatArray:
 
 
 @vector_kernel
+def _lay_rows(table: FloatArray, centre: FloatArray, clock: float, lead: int, width: int) -> FloatArray:
+    """Flat (satellite, phase, step), starting `lead` steps before the centre; then a row of zeros."""
+    rows = np.zeros((len(table) * _PHASES + 1) * width, np.float32)
+    for s in range(len(table)):
+        for phase in range(_PHASES):
+            for k in range(width):
+                entries = centre[s] + clock * (k - lead + phase / _PHASES)
+                rows[(s * _PHASES + phase) * width + k] = power_at(table[s], entries)
+    return rows
+
+
+@vector_kernel
 def _scan(table: FloatArray, centre: FloatArray, moves: FloatArray, side: int) -> FloatArray:
     """The best point, in steps from the centre. `centre` and a step's `moves` are in table entries."""
     satellites, half, clock = len(table), side // 2, moves[0, 3]
     line = -(-side // _LANES) * _LANES
     margin = int(half * math.sqrt(3)) + 2
     width = 2 * margin + line
-    rows = np.zeros(satellites * _PHASES * width, np.float32)
-    for s in range(satellites):
-        for phase in range(_PHASES):
-            for k in range(2 * margin + side):
-                steps = k - margin - half + phase / _PHASES
-                rows[(s * _PHASES + phase) * width + k] = power_at(table[s], centre[s] + clock * steps)
+    rows = _lay_rows(table, centre, clock, margin + half, width)
     along = moves * (_PHASES / clock)
+    first = np.full(-(-satellites // 4) * 4, len(rows) - width, np.uint64)
     total, origin = np.empty(line, np.float32), np.empty(satellites)
+    blank = np.where(np.arange(line) < side, 0, -np.inf).astype(np.float32)
     best, found = np.float32(-1), np.zeros(4)
     for east in range(-half, half + 1):
         for north in range(-half, half + 1):
             for s in range(satellites):
                 origin[s] = margin * _PHASES + 0.5 + east * along[s, 0] + north * along[s, 1]
             for up in range(-half, half + 1):
-                for k in range(line):
-                    total[k] = 0
                 for s in range(satellites):
                     at = int(origin[s] + up * along[s, 2])
-                    first = np.uint64((s * _PHASES + at % _PHASES) * width + at // _PHASES)
-                    for k in range(line):
-                        total[k] += rows[first + np.uint64(k)]
-                better = False
+                    first[s] = (s * _PHASES + at % _PHASES) * width + at // _PHASES
                 for k in range(line):
-                    better |= total[k] > best
+                    total[k] = blank[k]
+                better = False
+                for s in range(0, len(first), 4):  # four rows a pass, to spare stores
+                    a, b, c, d = first[s], first[s + 1], first[s + 2], first[s + 3]
+                    for n in range(np.uint64(line)):
+                        total[n] += rows[a + n] + rows[b + n] + rows[c + n] + rows[d + n]
+                        better |= total[n] > best
                 for k in range(side if better else 0):
                     if total[k] > best:
                         best = total[k]
@@ -191,7 +202,7 @@ def _scan_finely(table: FloatArray, centre: FloatArray, moves: FloatArray, found
                         low = whole + np.uint64(c * _FINE_PHASES)
                         total[line, c] += near[low] + t * (near[low + np.uint64(1)] - near[low])
                     line += 1
-    best = np.argmax(total)
+    best = int(np.argmax(total))
     if not total.ravel()[best] > total.ravel()[total.size // 2]:
         best = total.size // 2
     for axis in range(3, -1, -1):

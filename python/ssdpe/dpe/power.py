@@ -44,7 +44,8 @@ def range_power(
 
 
 def rate_power(
-    curves: Curves, geometry: FloatArray, weights: FloatArray, reach_mps: float, shift: FloatArray | None = None
+    curves: Curves, geometry: FloatArray, weights: FloatArray, reach_mps: float,
+    shift: FloatArray | None = None,
 ) -> Power:  # fmt: skip
     """Like `range_power`, over range rates of ±`reach_mps`."""
     step_mps = lobe_mps(curves) / _STEPS_PER_LOBE
