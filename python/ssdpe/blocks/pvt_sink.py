@@ -3,15 +3,14 @@
 
 import atexit
 
-from gnuradio import gr
-
 from ..gnss.place import Place
 from ..io.results.files import PathName, PathNames, ResultFiles
-from .failure import Guarded, guarded
-from .messages import Pmt, decode_fix, decode_status, symbol
+from .failure import guarded
+from .message_sink import MessageSink
+from .messages import Pmt, decode_fix, decode_status
 
 
-class pvt_sink(Guarded, gr.basic_block):
+class pvt_sink(MessageSink):
     """Writes `pvt` messages to each of `paths`, in the format of its suffix, and keeps their `summary`.
 
     The optional `status` input adds satellites and notes to NMEA and HTML. `truth` is a CSV file or
@@ -27,13 +26,9 @@ class pvt_sink(Guarded, gr.basic_block):
         *,
         inputs: PathNames = (),
     ) -> None:
-        gr.basic_block.__init__(self, name="pvt_sink", in_sig=None, out_sig=None)
+        super().__init__("pvt_sink", {"status": self._on_status, "pvt": self._on_pvt})
         self._files = ResultFiles(paths, inputs=inputs, truth=truth, label=label, live=live)
         self.summary = self._files.summary
-        self._handlers = {"status": self._on_status, "pvt": self._on_pvt}
-        for port, handler in self._handlers.items():
-            self.message_port_register_in(symbol(port))
-            self.set_msg_handler(symbol(port), handler)
         self.keep_alive()
 
     def discard(self) -> None:
@@ -53,12 +48,9 @@ class pvt_sink(Guarded, gr.basic_block):
         return True
 
     def stop(self) -> bool:
-        for port, handler in self._handlers.items():
-            while (message := self.delete_head_nowait(symbol(port))) is not None:
-                handler(message)
+        super().stop()
         self._close()
         atexit.unregister(self._close)
-        self.release()
         return True
 
     def _close(self) -> None:

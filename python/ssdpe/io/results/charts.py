@@ -53,7 +53,8 @@ def draw_track(canvas: Canvas, points: list[Point], current: bool = True) -> Non
         canvas.dots(axes.pixels(true_m[np.isfinite(true_m[:, 0])][-1:]), INK, 2.5)
         colours["truth"] = INK
     end, colour = axes.pixels(track_m[-1:]), RED if current else FAINT
-    canvas.ellipse(*end[0], *(radii_m * axes.scale), colour)
+    (x, y), (x_radius, y_radius) = end[0], radii_m * axes.scale
+    canvas.ellipse(x, y, x_radius, y_radius, colour)
     canvas.dots(end, colour, 3)
     legend(canvas, colours | {"last, 95 %": colour})
 

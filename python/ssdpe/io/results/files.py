@@ -129,5 +129,4 @@ def _check_names(outputs: list[Path], inputs: list[Path]) -> None:
         if path.suffix.lower() not in _FORMATS:
             known = ", ".join(SUFFIXES)
             raise SsdpeError(f"{printable(path)}: the suffix names no result format. Use one of {known}.")
-        if not path.is_char_device():
-            taken[file] = f"the other output {path}"
+        taken[file] = f"the other output {path}"

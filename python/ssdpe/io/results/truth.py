@@ -2,22 +2,26 @@
 """Where the antenna really was, and a fix's error against that."""
 
 import csv
-import io
 import math
 import os
+import re
 from array import array
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import chain
+from pathlib import Path
 from typing import NamedTuple
 
 from ...gnss.errors import SsdpeError
 from ...gnss.place import Place
 from ...gnss.results import Fix
+from ..text import read_text
+from ..values import parse_place
 from .rows import place
 from .text import printable
 
-MAX_TRUTH_BYTES = 256 << 20
+MAX_TRUTH_BYTES = 100_000_000
 
 _POSITION = ("t_s", "x_m", "y_m", "z_m")
 _VELOCITY = ("vx_mps", "vy_mps", "vz_mps")
@@ -67,40 +71,28 @@ class Truth:
 
 def load_truth(source: str | os.PathLike[str] | Place) -> Truth:
     """From a CSV file, or from the place of a static antenna, which may be the text LAT,LON,HEIGHT."""
-    if not isinstance(source, Place) and not os.path.exists(source):
-        source = _parse_place(os.fspath(source))
+    if not isinstance(source, Place) and not os.path.exists(os.path.expanduser(source)):
+        source = _static_place(os.fspath(source))
     if isinstance(source, Place):
         return Truth([[value] for value in (0.0, *source.ecef().tolist(), 0.0, 0.0, 0.0)])
+    text = read_text(Path(source).expanduser(), MAX_TRUTH_BYTES, "a truth file")
     try:
-        return Truth(_columns(_text(source)))
-    except OSError as error:
-        raise SsdpeError(f"{printable(source)}: cannot be read ({error.strerror}). {_LAYOUT}") from None
+        return Truth(_columns(line[0] for line in re.finditer(".*\n|.+", text)))
     except (ValueError, csv.Error) as error:
         raise SsdpeError(printable(f"{source}: {error}. {_LAYOUT}")) from None
 
 
-def _parse_place(text: str) -> Place:
-    try:
-        lat_deg, lon_deg, height_m = map(float, text.replace("−", "-").replace(",", " ").split())
-        if abs(lat_deg) <= 90 and abs(lon_deg) <= 360 and abs(height_m) < 1e7:
-            return Place(lat_deg, lon_deg, height_m)
-    except ValueError:
-        pass
+def _static_place(text: str) -> Place:
+    """A height left out would pass for zero, and show as a vertical error."""
+    numbers = re.findall(r"\d+(?:\.\d*)?", text)
+    with suppress(SsdpeError):
+        static = parse_place(text)
+        if static.height_m or (len(numbers) > 2 and float(numbers[-1]) == 0):
+            return static
     raise SsdpeError(
-        f"{printable(text)}: the truth is neither a file nor a place. "
+        f"{printable(text)}: the truth is neither a file nor a place with a height. "
         "Name a CSV file, or give LAT,LON,HEIGHT in degrees and metres."
     )
-
-
-def _text(path: str | os.PathLike[str]) -> Iterator[str]:
-    if not os.path.isfile(path) or os.path.getsize(path) > MAX_TRUTH_BYTES:
-        raise ValueError(f"not a plain file of at most {MAX_TRUTH_BYTES >> 20} MB")
-    with open(path, "rb") as file:
-        start = file.peek(2)[:2]
-        encoding = "utf-16" if start in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        if b"\0" in start:
-            encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
-        yield from io.TextIOWrapper(file, encoding, errors="replace")
 
 
 def _rows(lines: Iterator[str]) -> Iterator[tuple[int, list[float]]]:

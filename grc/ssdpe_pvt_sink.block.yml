@@ -1,0 +1,73 @@
+id: ssdpe_pvt_sink
+label: PVT File Sink
+category: '[SS-DPE]'
+flags: [python]
+
+parameters:
+-   id: paths
+    label: File
+    dtype: file_save
+    default: fixes.csv
+-   id: more_paths
+    label: More Files
+    dtype: raw
+    default: '[]'
+    hide: ${ 'none' if more_paths else 'part' }
+-   id: live
+    label: Follow Live
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if str(live) == 'True' else 'part' }
+-   id: truth
+    label: Truth (CSV or LAT,LON,HEIGHT)
+    dtype: file_open
+    default: ''
+    hide: part
+-   id: label
+    label: Label
+    dtype: string
+    default: ''
+    hide: part
+-   id: inputs
+    label: Protected Files
+    category: Advanced
+    dtype: raw
+    default: '[]'
+    hide: part
+
+inputs:
+-   domain: message
+    id: pvt
+-   domain: message
+    id: status
+    optional: true
+
+asserts:
+- ${ not paths or paths.lower().endswith(('.csv', '.nmea', '.gpx', '.kml', '.geojson', '.html')) }
+- ${ isinstance(more_paths, (list, tuple)) }
+
+templates:
+    imports: from gnuradio import ssdpe
+    make: ssdpe.pvt_sink(paths=[${paths}, *${more_paths}], truth=${truth}, label=${label}, live=${live}, inputs=${inputs})
+
+documentation: |-
+    Writes the receiver's results. The suffix picks the format: .csv, .nmea, .gpx, .kml, .geojson, or .html for a report. Files appear when the flowgraph stops. A run without any row leaves an existing file alone.
+
+    Input
+    pvt: one message per epoch, from a receiver or solver.
+    status (optional): adds satellites and notes to NMEA and the report.
+
+    Output
+    The files.
+
+    Parameters
+    File: where to write. A named pipe is written through.
+    More Files: a list of further files, such as ['track.kml', 'report.html'].
+    Follow Live: CSV and NMEA appear with the first row and grow row by row.
+    Truth: for the errors in the report. A CSV file with t_s,x_m,y_m,z_m (ECEF), or the place of a static antenna in degrees and metres.
+    Label: names the track and the report.
+    Protected Files: a list of input files that must not be overwritten.
+
+file_format: 1

@@ -1,0 +1,221 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Each format, read back by a reader that is not ours."""
+
+import csv
+import json
+import math
+import re
+import shutil
+import subprocess
+from dataclasses import fields
+from datetime import datetime, timezone
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import pytest
+from gnuradio.ssdpe.gnss.results import Fix
+from gnuradio.ssdpe.io.results import ResultFiles
+from hypothesis import given
+from hypothesis import strategies as st
+from made_up_results import ORIGIN, drive, fix_at, no_fix_at, status_at, utc_at
+
+AWKWARD = '=1+1, "a" </title><script>alert(1)</script> & ]]> \x00\x1b\r\n\udcff é'
+
+
+@pytest.fixture(scope="module")
+def write(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("formats")
+
+    def write(suffix, rows, status=None, **options):
+        path = folder / f"out.{suffix}"
+        files = ResultFiles(path, **options)
+        if status:
+            files.add_status(status)
+        for row in rows:
+            files.add(row)
+        files.close()
+        return path
+
+    return write
+
+
+def run_tool(*command, **options):
+    if not shutil.which(command[0]):
+        pytest.skip(f"{command[0]} is not installed")
+    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=30, **options).stdout
+
+
+def read_csv(path):
+    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
+
+
+def read_nmea(path):
+    pynmea2 = pytest.importorskip("pynmea2")
+    lines = path.read_bytes().splitlines(keepends=True)
+    assert all(len(line) <= 82 and line.endswith(b"\r\n") for line in lines)
+    sentences = {}
+    for line in lines:
+        sentence = pynmea2.parse(line.decode("ascii"), check=True)
+        sentences.setdefault(sentence.sentence_type, []).append(sentence)
+    return sentences
+
+
+def test_csv_holds_every_field_and_repeats_exactly(write):
+    fix = fix_at(0.0100001, 1.2345, 6.789)
+    path = write("csv", [fix, no_fix_at(0.03)])
+    first_run, (fixed, void) = path.read_bytes(), read_csv(path)
+    assert list(fixed) == [field.name for field in fields(Fix)]
+    for name, value in vars(fix).items():
+        tolerance = 1e-9 if name.endswith(("_s", "_deg")) else 1e-4
+        assert fixed[name] == str(value) or abs(float(fixed[name]) - value) <= tolerance
+    filled = [name for name, value in void.items() if value]
+    assert filled == ["t_s", "gps_week", "gps_tow_s", "status", "reason", "leap_s"]
+    assert write("csv", [fix, no_fix_at(0.03)]).read_bytes() == first_run
+
+
+def test_only_a_fix_has_figures_and_none_is_nan(write):
+    rows = [fix_at(0.0, status="no_fix"), fix_at(1.0, lat_deg=math.nan), fix_at(2.0, hdop=math.inf)]
+    read = [(row["status"], bool(row["x_m"]), row["hdop"]) for row in read_csv(write("csv", rows))]
+    assert read == [("no_fix", False, ""), ("no_fix", False, ""), ("fix", True, "")]
+
+
+@pytest.mark.parametrize("reason", [AWKWARD, "+1", "-1", "@SUM(A1)", " =1"])
+def test_csv_text_is_no_formula(write, reason):
+    (row,) = read_csv(write("csv", [no_fix_at(0.0, reason)]))
+    assert row["reason"].startswith("'" + reason[:8]) and row["leap_s"] == "18"
+
+
+def test_pynmea2_reads_time_place_and_sky(write):
+    rows = drive("-xxx")
+    read = read_nmea(write("nmea", rows, status_at(0.0)))
+    assert [rmc.datetime for rmc in read["RMC"]] == [utc_at(row.t_s) for row in rows]
+    assert [rmc.status for rmc in read["RMC"]] == list("VAAA")
+    assert [(gga.gps_qual, bool(gga.lat)) for gga in read["GGA"]] == [(0, False)] + [(1, True)] * 3
+    rmc, gga, gst, gsa = (read[kind][-1] for kind in ("RMC", "GGA", "GST", "GSA"))
+    assert (rmc.spd_over_grnd, rmc.true_course) == (9.72, 323.1)
+    assert gga.altitude + float(gga.geo_sep) == pytest.approx(ORIGIN[2], abs=0.01)
+    assert (gst.std_dev_latitude, gst.std_dev_longitude, gst.std_dev_altitude) == (2.5, 1.5, 4.0)
+    assert (gsa.mode_fix_type, gsa.sv_id05, gsa.sv_id06, gsa.hdop) == ("3", "15", "", "1.2")
+    gsv = read["GSV"][0]
+    assert (gsv.num_sv_in_view, gsv.elevation_deg_1, gsv.snr_1, gsv.azimuth_2) == ("09", "65", "46", "000")
+
+
+@given(st.floats(-90, 90) | st.just(9.99999999999), st.floats(-180, 180), st.floats(-500, 99_000))
+def test_nmea_holds_any_place(write, lat_deg, lon_deg, height_m):
+    fix = fix_at(0.0, lat_deg=lat_deg, lon_deg=lon_deg, height_m=height_m, ve_mps=-900.0, hdop=99.0)
+    read = read_nmea(write("nmea", [fix]))
+    for sentence in read["RMC"] + read["GGA"]:
+        assert (sentence.latitude, sentence.longitude) == pytest.approx((lat_deg, lon_deg), abs=1e-7)
+        assert float(sentence.lat[2:]) < 60 and float(sentence.lon[3:]) < 60
+
+
+@pytest.mark.parametrize(("t_s", "leap_s", "utc_s"), [(0.9999, 18, 1.0), (0.0, None, 0.0), (0.0, 19, -1.0)])
+def test_utc_rounds_into_the_new_year_and_heeds_the_leap_count(write, t_s, leap_s, utc_s):
+    assert read_nmea(write("nmea", [fix_at(t_s, leap_s=leap_s)]))["RMC"][0].datetime == utc_at(utc_s)
+
+
+def test_nmea_is_void_before_the_time_is_known(write):
+    assert read_nmea(write("nmea", [Fix(0.01)]))["RMC"][0].data[:3] == ["", "V", ""]
+
+
+def test_gpsd_reads_time_place_and_height(write):
+    rows = drive("xxxxxx")
+    with write("nmea", rows, status_at(0.0)).open() as file:
+        reports = [json.loads(line) for line in run_tool("gpsdecode", stdin=file).splitlines()]
+    by_time = {f"{utc_at(row.t_s):%Y-%m-%dT%H:%M:%S.%f}"[:-3] + "Z": row for row in rows}
+    fixes = [report for report in reports if report["class"] == "TPV" and report["mode"] == 3]
+    assert len({report["time"] for report in fixes}) >= 5
+    for report in fixes:
+        row = by_time[report["time"]]
+        assert (report["lat"], report["lon"]) == pytest.approx((row.lat_deg, row.lon_deg), abs=2e-7)
+        assert report["altHAE"] == pytest.approx(row.height_m, abs=0.01)
+    assert any(len(report.get("satellites", ())) == 9 for report in reports)
+
+
+@pytest.mark.parametrize("suffix", ["gpx", "kml"])
+@pytest.mark.parametrize("pattern", ["-", "x", "-xxx-x-xx", "x" * 1001], ids=len)
+def test_gpsbabel_reads_time_and_place(write, suffix, pattern):
+    rows = drive(pattern)
+    path = write(suffix, rows, label=AWKWARD)
+    table = run_tool("gpsbabel", "-t", "-i", suffix, "-f", path, "-o", "unicsv,utc=0", "-F", "-")
+    points, fixes = list(csv.DictReader(table.splitlines())), [row for row in rows if row.fixed]
+    assert len(points) == len(fixes)
+    for point, fix in zip(points, fixes):
+        style = "%Y/%m/%d%H:%M:%S" + ".%f" * ("." in point["Time"])
+        time = datetime.strptime(point["Date"] + point["Time"], style).replace(tzinfo=timezone.utc)
+        assert time == utc_at(fix.t_s)
+        place = float(point["Latitude"]), float(point["Longitude"])
+        assert place == pytest.approx((fix.lat_deg, fix.lon_deg), abs=1e-6)
+        assert float(point["Altitude"]) == pytest.approx(fix.height_m, abs=0.06)
+
+
+def stretches(write, rows):
+    """The number of fixes in each stretch, on which all three formats must agree."""
+    gpx, kml = (ElementTree.parse(write(suffix, rows)) for suffix in ("gpx", "kml"))
+    counts = [len(segment) for segment in gpx.findall(".//{*}trkseg")]
+    assert [len(mark.findall(".//{*}coord")) for mark in kml.findall(".//{*}Placemark")] == counts
+    shapes = [feature["geometry"] for feature in json.loads(write("geojson", rows).read_text())["features"]]
+    assert [shape["type"] for shape in shapes] == ["LineString" if n > 1 else "Point" for n in counts]
+    assert [len(shape["coordinates"]) for shape in shapes] == [n if n > 1 else 3 for n in counts]
+    return counts
+
+
+@given(st.text("x-", min_size=1, max_size=10))
+def test_tracks_break_where_there_is_no_fix(write, pattern):
+    assert stretches(write, drive(pattern)) == [len(run) for run in re.findall("x+", pattern)]
+
+
+def test_tracks_break_at_a_jump_in_time_and_at_the_180th_meridian(write):
+    assert stretches(write, [fix_at(0.0), fix_at(1.0), fix_at(1.02, gps_tow_s=fix_at(60.0).gps_tow_s)]) == [
+        2,
+        1,
+    ]
+    assert stretches(write, [fix_at(0.0, lon_deg=179.9999), fix_at(1.0, lon_deg=-179.9999)]) == [1, 1]
+    week_end = [fix_at(0.0, gps_tow_s=604799.5), fix_at(1.0, gps_week=2191, gps_tow_s=0.5)]
+    assert stretches(write, week_end) == [2]
+
+
+def test_geojson_puts_longitude_first(write):
+    (feature,) = json.loads(write("geojson", drive("x"), label=AWKWARD).read_text())["features"]
+    assert feature["geometry"]["coordinates"] == [ORIGIN[1], ORIGIN[0], ORIGIN[2]]
+    assert feature["properties"]["start_utc"] == "2021-12-31T23:59:59.000Z"
+    assert feature["properties"]["name"].startswith(AWKWARD[:40])
+
+
+@given(st.text(st.characters(), min_size=1) | st.just(AWKWARD))
+def test_any_label_stays_text_in_xml(write, label):
+    for suffix in ("gpx", "kml"):
+        name = ElementTree.parse(write(suffix, drive("x"), label=label)).find(".//{*}name")
+        assert len(name) == 0 and len(name.text) == len(label)
+    assert "<" not in name.text
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.attributes, self.text = set(), {}, ""
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        for name, value in attributes:
+            self.attributes.setdefault(name, []).append(value)
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_report_shows_errors_sky_and_reasons_as_text(write):
+    rows = [fix_at(0.0, 3, 4), fix_at(0.5, -3, 4), no_fix_at(1.0, AWKWARD)]
+    status = status_at(0.0, reason=AWKWARD, notes=(AWKWARD,))
+    page = Page(write("html", rows, status, label=AWKWARD, truth="{},{},{}".format(*ORIGIN)))
+    assert "script" not in page.tags and not {"src", "href"} & set(page.attributes)
+    assert page.text.count("<script>alert(1)</script>") == 5
+    assert "Horizontal RMS error5.00 m" in page.text and "2 of 3 epochs" in page.text
+    assert {"Track", "Position error", "Sky, as last seen"} <= set(page.attributes["aria-label"])
+
+
+@pytest.mark.parametrize(("pattern", "fixes"), [("-", 0), ("x", 1), ("x-x", 2)])
+def test_report_of_a_short_run(write, pattern, fixes):
+    path = write("html", drive(pattern))
+    assert f"{fixes} of {len(pattern)} epochs" in Page(path).text and "nan" not in path.read_text("utf-8")
