@@ -7,7 +7,7 @@ parameters:
 -   id: paths
     label: File
     dtype: file_save
-    default: fixes.csv
+    default: ''
 -   id: more_paths
     label: More Files
     dtype: raw
@@ -50,7 +50,9 @@ asserts:
 
 templates:
     imports: from gnuradio import ssdpe
-    make: ssdpe.pvt_sink(paths=[${paths}, *${more_paths}], truth=${truth}, label=${label}, live=${live}, inputs=${inputs})
+    make: |-
+        <% files = paths if str(more_paths) == '[]' else '[%s, *%s]' % (paths, more_paths) %>\
+        ssdpe.pvt_sink(paths=${files}, truth=${truth}, label=${label}, live=${live}, inputs=${inputs})
 
 documentation: |-
     Writes the receiver's results. The suffix picks the format: .csv, .nmea, .gpx, .kml, .geojson, or .html for a report. Files appear when the flowgraph stops. A run without any row leaves an existing file alone.
