@@ -1,0 +1,157 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Each Companion definition against its block, through Companion's own loader and templates."""
+
+import ast
+import inspect
+import json
+import os
+import re
+from pathlib import Path
+
+import pmt
+import pytest
+import yaml
+from gnuradio import gr, ssdpe
+from gnuradio.grc.core import Constants, schema_checker
+from gnuradio.grc.core.platform import Platform
+from gnuradio.ssdpe.gnss.place import Place
+from gnuradio.ssdpe.io.values import parse_place
+
+GRC = Path(__file__).resolve().parents[1] / "grc"
+NAMES = sorted(
+    file.name.removeprefix("ssdpe_").removesuffix(".block.yml") for file in GRC.glob("*.block.yml")
+)
+
+each_block = pytest.mark.parametrize("name", NAMES)
+
+# Not defaults of the constructor: Companion fills these in from the flowgraph.
+FLOWGRAPH_VARIABLES = {"samp_rate": "4e6"}
+
+
+@pytest.fixture(scope="module")
+def platform(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("grc") / "cache.json"))
+        platform = Platform(version=gr.version(), prefs=gr.prefs())
+        folders = gr.prefs().get_string("grc", "global_blocks_path", "").split(os.pathsep)
+        needed = ("options.block.yml", "variable.block.yml", "*.domain.yml")
+        core = [file for folder in folders for pattern in needed for file in Path(folder).glob(pattern)]
+        platform.build_library([*map(str, core), str(GRC)])
+    return platform
+
+
+@pytest.fixture(scope="module")
+def app():
+    from PyQt5.QtWidgets import QApplication
+
+    return QApplication.instance() or QApplication(["test", "-platform", "offscreen"])
+
+
+def definition(name):
+    return yaml.safe_load((GRC / f"ssdpe_{name}.block.yml").read_text())
+
+
+def place(platform, name, **settings):
+    """The block as it is when dragged into a new flowgraph and given these settings."""
+    flowgraph = platform.make_flow_graph()
+    for variable, value in FLOWGRAPH_VARIABLES.items():
+        holder = flowgraph.new_block("variable")
+        holder.params["id"].set_value(variable)
+        holder.params["value"].set_value(value)
+    block = flowgraph.new_block(f"ssdpe_{name}")
+    for key, value in {"id": "block", **settings}.items():
+        block.params[key].set_value(value)
+    flowgraph.rewrite()
+    block.validate()
+    return block
+
+
+def arguments(block, name):
+    """The keyword arguments that the generated program gives the constructor."""
+    nodes = ast.walk(ast.parse(block.templates.render("make")))
+    (call,) = (n for n in nodes if isinstance(n, ast.Call) and ast.unparse(n.func) == f"ssdpe.{name}")
+    assert not call.args, "pass every argument by keyword"
+    return {word.arg: eval(ast.unparse(word.value), block.parent.namespace) for word in call.keywords}
+
+
+def required_files(name, folder):
+    """A small valid file for each file picker that the constructor has no default for."""
+    recording = folder / ("drive.LS3W" if "labsat" in name else "drive.sigmf-data")
+    recording.write_bytes(bytes(range(256)) * 1024)
+    (folder / "drive.ini").write_text(
+        "[config]\nOSC=OCXO\nSMP=30690000\nQUA=2\nCHN=1\nSFT=4\n[channel A]\nCFA=1575420000\nBWA=30000000\n"
+    )
+    meta = {"core:datatype": "ci8", "core:sample_rate": 4e6, "core:version": "1.0.0"}
+    (folder / "drive.sigmf-meta").write_text(json.dumps({"global": meta, "captures": [], "annotations": []}))
+    files = {"file_open": recording, "file_save": folder / "fixes.csv"}
+    signature = inspect.signature(getattr(ssdpe, name)).parameters
+    optional = {key for key, parameter in signature.items() if parameter.default is not parameter.empty}
+    pickers = [p for p in definition(name).get("parameters", []) if p.get("dtype") in files]
+    return {p["id"]: str(files[p["dtype"]]) for p in pickers if p["id"] not in optional}
+
+
+def test_every_block_has_a_definition():
+    assert sorted(set(ssdpe.__all__) - {"SsdpeError"}) == NAMES
+
+
+@each_block
+def test_identity_and_help(name):
+    data = definition(name)
+    checker = schema_checker.Validator(schema_checker.BLOCK_SCHEME)
+    assert checker.run(data), checker.messages
+    assert (data["id"], data["category"]) == (f"ssdpe_{name}", "[SS-DPE]")
+    assert "from gnuradio import ssdpe" in data["templates"]["imports"]
+    headings = {"Input": "inputs", "Output": "outputs", "Parameters": "parameters"}
+    assert [h for h, key in headings.items() if data.get(key) and h not in data["documentation"]] == []
+
+
+@each_block
+def test_arguments_and_defaults(platform, name):
+    block = place(platform, name)
+    given = arguments(block, name)
+    parameters = inspect.signature(getattr(ssdpe, name)).parameters
+    assert set(given) == set(parameters) - {"parent"}  # Companion adopts a widget after making it
+    inherited = {key for key, setting in block.params.items() if setting.value in FLOWGRAPH_VARIABLES}
+    defaults = {key: parameters[key].default for key in set(given) - inherited}
+    assert {key: (given[key], value) for key, value in defaults.items() if differs(given[key], value)} == {}
+
+
+def differs(given, default):
+    if default is inspect.Parameter.empty:
+        return False
+    if isinstance(default, Place):
+        return parse_place(given, "place") != default
+    if isinstance(default, tuple):
+        return tuple(given) != default
+    return given != default and (given, default) != ("", None)  # an empty field means None
+
+
+@each_block
+def test_every_setting_is_used(name):
+    data = definition(name)
+    code = " ".join(map(str, [data["templates"], data.get("inputs"), data.get("outputs")]))
+    # An id follows the brace or a space in a template; an argument's name is followed by "=".
+    used = {p["id"] for p in data.get("parameters", []) if re.search(rf"\b{p['id']}\b(?!=)", code)}
+    assert {p["id"] for p in data.get("parameters", [])} == used
+
+
+@each_block
+def test_defaults_make_a_block_with_the_drawn_ports(platform, app, name, tmp_path):
+    drawn = place(platform, name, **required_files(name, tmp_path))
+    faults = [f"{part}: {text}" for part, text in drawn.iter_error_messages() if not part.is_port]
+    assert faults == []
+    block = getattr(ssdpe, name)(**arguments(drawn, name))
+    for ports, signature, has_message_port in (
+        (drawn.sinks, block.input_signature(), message_ports(block, "in")),
+        (drawn.sources, block.output_signature(), message_ports(block, "out")),
+    ):
+        assert {port.key for port in ports if port.domain == "message"} == has_message_port
+        sizes = [
+            Constants.TYPE_TO_SIZEOF[port.dtype] * port.vlen for port in ports if port.domain == "stream"
+        ]
+        assert sizes == [signature.sizeof_stream_item(i) for i in range(signature.max_streams())]
+
+
+def message_ports(block, direction):
+    ports = getattr(block.to_basic_block(), f"message_ports_{direction}")()
+    return set(pmt.to_python(ports) or ()) - {"system"}
