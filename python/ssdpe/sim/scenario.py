@@ -1,0 +1,181 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What to simulate. Field names are the keys of a scenario file."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..gnss.errors import SsdpeError
+from ..gnss.gpstime import GpsTime
+from ..gnss.place import Place
+from ..gnss.signal import GPS_L1CA
+
+FORMATS = ("ls3w", "cf32", "ci16", "ci8", "cu8", "ci1", "ri8")
+MOTIONS = ("static", "straight", "winding")
+LONGEST_S = 86_400.0
+
+_USABLE_SHARE = 0.93  # of the band that sampling leaves; the filter's skirts take the rest
+_MOST_EVENTS = 1000
+_ZURICH = Place(47.37, 8.54, 450.0)
+
+
+def check_range(name: str, value: float | None, low: float, high: float) -> None:
+    if value is not None and not low <= value <= high:
+        raise SsdpeError(f"{name} is {value:.10g}. Give a value from {low:.10g} to {high:.10g}.")
+
+
+def check_place(name: str, place: Place) -> None:
+    check_range(f"{name}: latitude", place.lat_deg, -90, 90)
+    check_range(f"{name}: longitude", place.lon_deg, -180, 360)
+    check_range(f"{name}: height", place.height_m, -1000, 2e6)
+
+
+def _check_prns(name: str, prns: tuple[int, ...]) -> None:
+    for prn in prns:
+        check_range(f"{name}: a PRN", prn, min(GPS_L1CA.prns), max(GPS_L1CA.prns))
+
+
+def _check_span(name: str, start_s: float, end_s: float) -> None:
+    if not start_s < end_s:
+        raise SsdpeError(f"{name}: end_s is {end_s:g}. Give a time after start_s, which is {start_s:g}.")
+
+
+@dataclass(frozen=True)
+class Fade:
+    """A loss on some satellites and their echoes; by default a total blockage of them all."""
+
+    start_s: float = 0.0
+    end_s: float = math.inf
+    loss_db: float = math.inf
+    prns: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        _check_span("fades", self.start_s, self.end_s)
+        _check_prns("fades", self.prns)
+        check_range("fades: loss_db", self.loss_db, 0, math.inf)
+
+
+@dataclass(frozen=True)
+class Echo:
+    """A late copy of one satellite. Phase and Doppler are relative to the direct signal's."""
+
+    prn: int
+    delay_m: float
+    loss_db: float = 6.0
+    phase_deg: float = 0.0
+    doppler_hz: float = 0.0
+    direct: bool = True  # False blocks the direct signal while the echo lasts
+    start_s: float = 0.0
+    end_s: float = math.inf
+
+    def __post_init__(self) -> None:
+        _check_span("echoes", self.start_s, self.end_s)
+        _check_prns("echoes", (self.prn,))
+        check_range("echoes: delay_m", self.delay_m, 0, 1e6)
+        check_range("echoes: loss_db", self.loss_db, -20, 200)
+        check_range("echoes: phase_deg", self.phase_deg, -360, 360)
+        check_range("echoes: doppler_hz", self.doppler_hz, -1e4, 1e4)
+
+
+@dataclass(frozen=True)
+class Waypoint:
+    t_s: float
+    place: Place
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The defaults give ten seconds of a winding drive under an open sky."""
+
+    duration_s: float = 10.0
+    seed: int = 0
+    start: GpsTime | None = None  # of the first sample; None picks one just before an ionosphere page's frame
+    nav: tuple[Path, ...] = ()  # RINEX files; without any, an invented constellation
+
+    place: Place = _ZURICH
+    motion: str = "winding"
+    speed_mps: float = 15.0
+    heading_deg: float = 60.0
+    waypoints: tuple[Waypoint, ...] = ()  # these, or a track file, replace the four settings above
+    track: Path | None = None
+
+    cn0_dbhz: float = 48.0  # at the zenith
+    horizon_loss_db: float = 10.0  # times 1 - sin(elevation); 0 gives every satellite the same C/N0
+    elevation_mask_deg: float = 5.0
+    prns: tuple[int, ...] = ()  # none means all in view
+    max_satellites: int | None = None  # keeps the highest
+    unhealthy: tuple[int, ...] = ()
+    fades: tuple[Fade, ...] = ()
+    echoes: tuple[Echo, ...] = ()
+
+    rate_hz: float = 2.048e6
+    if_hz: float | None = None  # None is 0, or a quarter of the rate for real samples
+    real: bool = False
+    bandwidth_hz: float | None = None  # two-sided; None is nearly all that the rate and the IF leave
+    bits: int | None = None  # of I and of Q; None leaves the samples unquantised
+    oscillator_ppm: float = 0.5  # positive is fast
+    oscillator_ppb_per_s: float = 0.0
+    noise: bool = True
+
+    def __post_init__(self) -> None:
+        check_range("duration_s", self.duration_s, 0.001, LONGEST_S)
+        check_range("seed", self.seed, 0, math.inf)
+        check_range("start: the GPS week", self.start.week if self.start else None, 1, 5000)
+        self._check_motion()
+        self._check_sky()
+        self._check_front_end()
+
+    @property
+    def centre_hz(self) -> float:
+        """Where L1 lies in the samples."""
+        if self.if_hz is None:
+            return self.rate_hz / 4 if self.real else 0.0
+        return float(self.if_hz)
+
+    @property
+    def filter_hz(self) -> float:
+        """The bandwidth, whether given or not."""
+        if self.bandwidth_hz is not None:
+            return float(self.bandwidth_hz)
+        alias_hz = abs(math.remainder(self.centre_hz, self.rate_hz))
+        room_hz = self.rate_hz / 2 - alias_hz
+        return float(round(2 * _USABLE_SHARE * (min(room_hz, alias_hz) if self.real else room_hz)))
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """The files that a run reads."""
+        return tuple(map(Path, (*self.nav, *([self.track] if self.track else []))))
+
+    def _check_motion(self) -> None:
+        if self.motion not in MOTIONS:
+            raise SsdpeError(f"motion is {self.motion!r}. Choose from {', '.join(MOTIONS)}.")
+        if self.waypoints and self.track:
+            raise SsdpeError("both waypoints and track are given. Keep one of them.")
+        check_place("place", self.place)
+        check_range("speed_mps", self.speed_mps, 0, 8000)
+        check_range("heading_deg", self.heading_deg, -360, 360)
+
+    def _check_sky(self) -> None:
+        check_range("cn0_dbhz", self.cn0_dbhz, -100, 100)
+        check_range("horizon_loss_db", self.horizon_loss_db, 0, 100)
+        check_range("elevation_mask_deg", self.elevation_mask_deg, 0, 90)
+        check_range("max_satellites", self.max_satellites, 1, len(GPS_L1CA.prns))
+        check_range("the number of fades and echoes", len(self.fades) + len(self.echoes), 0, _MOST_EVENTS)
+        _check_prns("prns", self.prns)
+        _check_prns("unhealthy", self.unhealthy)
+
+    def _check_front_end(self) -> None:
+        check_range("rate_hz", self.rate_hz, 1e6, 1e8)
+        farthest_hz = GPS_L1CA.carrier_hz if self.real else self.rate_hz / 2  # a real IF may be undersampled
+        check_range("if_hz", self.if_hz, -farthest_hz, farthest_hz)
+        check_range("bandwidth_hz", self.bandwidth_hz, 5e5, self.rate_hz)
+        if self.filter_hz < 5e5:
+            raise SsdpeError(
+                f"an IF of {self.centre_hz:.10g} Hz leaves no room at a rate of {self.rate_hz:.10g} Hz. "
+                "Change if_hz or the rate, or give bandwidth_hz to accept aliasing."
+            )
+        check_range("bits", self.bits, 1, 8)
+        check_range("oscillator_ppm", self.oscillator_ppm, -200, 200)
+        check_range("oscillator_ppb_per_s", self.oscillator_ppb_per_s, -100, 100)
+        final_ppm = self.oscillator_ppm + self.oscillator_ppb_per_s * self.duration_s / 1000
+        check_range("the oscillator's error at the end, in ppm,", final_ppm, -200, 200)

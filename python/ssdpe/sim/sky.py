@@ -1,0 +1,155 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Delay, carrier phase and strength of every signal that reaches the antenna."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..gnss.arrays import BoolArray, FloatArray
+from ..gnss.atmosphere import pack_ionosphere
+from ..gnss.constants import SPEED_OF_LIGHT_MPS
+from ..gnss.errors import SsdpeError
+from ..gnss.gpstime import GpsTime
+from ..gnss.lnav import FRAME_S
+from ..gnss.orbit import pack_orbits
+from ..gnss.ranging import sight
+from ..gnss.signal import GPS_L1CA
+from .broadcast import Broadcast, start_and_navigation
+from .scenario import Echo, Fade, Scenario
+from .synthesis import Paths
+from .trajectory import make_trajectory
+
+_SURVEY_STEP_S = 120.0
+_AT_REST = np.zeros(3)
+
+
+class Sky:
+    """Every `t_s` is the receiver's own time: a sample's index over the nominal rate."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self.start, self.navigation = start_and_navigation(scenario)
+        self._broadcast = Broadcast(self.navigation, self.start)
+        self._lead_s = self.start - self._broadcast.origin
+        self._trajectory = make_trajectory(scenario)
+        self._ionosphere = pack_ionosphere(self.navigation.ionosphere)
+        self._orbits = lru_cache(maxsize=4)(self._pack_frame)
+        self.prns = self._choose_satellites()
+        self._satellite = np.array([self.prns.index(prn) for prn in self._path_prns()])
+        phases = np.random.default_rng(scenario.seed).random(len(GPS_L1CA.prns))
+        self._phase_cycles = phases[np.array(self.prns) - 1]
+
+    def elapsed_s(self, t_s: FloatArray) -> FloatArray:
+        """True time since the first sample."""
+        return t_s - self.clock(t_s)[0] / SPEED_OF_LIGHT_MPS
+
+    def clock(self, t_s: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The receiver clock's lead in metres, which is zero at the first sample, and its drift in m/s."""
+        offset, ageing = self._scenario.oscillator_ppm * 1e-6, self._scenario.oscillator_ppb_per_s * 1e-9
+        first_gain = offset / (1 + offset)  # seconds gained in one of the receiver's seconds
+        gain = first_gain + ageing * t_s
+        return SPEED_OF_LIGHT_MPS * t_s * (first_gain + gain) / 2, SPEED_OF_LIGHT_MPS * gain / (1 - gain)
+
+    def position_m(self, elapsed_s: FloatArray) -> FloatArray:
+        return self._trajectory(elapsed_s)
+
+    def elevations_deg(self, t_s: float) -> dict[int, float]:
+        """Of the satellites that are above the mask."""
+        elevations = np.degrees(self._look(self.prns, np.array([t_s]))[2, 0])
+        mask_deg = self._scenario.elevation_mask_deg
+        return {prn: float(angle) for prn, angle in zip(self.prns, elevations) if angle >= mask_deg}
+
+    def cn0_hz(self, elevation_rad: FloatArray) -> FloatArray:
+        """Carrier power over noise density, as a ratio, without fades."""
+        scenario = self._scenario
+        level_db = scenario.cn0_dbhz - scenario.horizon_loss_db * (1 - np.sin(elevation_rad))
+        return np.where(np.degrees(elevation_rad) >= scenario.elevation_mask_deg, 10 ** (level_db / 10), 0)
+
+    def paths(self, edges_s: FloatArray, noise_density: float) -> Paths:
+        """The signals over the blocks between `edges_s`: first the direct ones, then the echoes."""
+        range_m, ionosphere_m, elevation_rad = self._look(self.prns, edges_s)
+        range_m = range_m + self.clock(edges_s)[0][:, None]
+        cycles = self._phase_cycles - (range_m - 2 * ionosphere_m) / GPS_L1CA.wavelength_m
+        range_m, cycles = range_m[:, self._satellite], cycles[:, self._satellite]
+        for path, echo in enumerate(self._scenario.echoes, len(self.prns)):
+            range_m[:, path] += echo.delay_m
+            cycles[:, path] += echo.phase_deg / 360 + echo.doppler_hz * edges_s
+        periods = (self._lead_s + edges_s[:, None] - range_m / SPEED_OF_LIGHT_MPS) / GPS_L1CA.period_s
+        first_bit = int(periods.min() // GPS_L1CA.periods_per_bit) - 1
+        periods -= first_bit * GPS_L1CA.periods_per_bit
+        count = int(periods.max() // GPS_L1CA.periods_per_bit) + 2
+        signs = np.array([self._broadcast.signs(prn, first_bit, count) for prn in self.prns])
+        power = self.cn0_hz(elevation_rad[:-1])[:, self._satellite] * noise_density
+        power *= self._gains((edges_s[:-1] + edges_s[1:]) / 2)
+        periods, cycles, amplitude = map(np.ascontiguousarray, (periods, cycles, np.sqrt(power)))
+        return Paths(periods, cycles, amplitude, self._satellite, signs.repeat(GPS_L1CA.periods_per_bit, 1))
+
+    def _path_prns(self) -> list[int]:
+        return [*self.prns, *(echo.prn for echo in self._scenario.echoes)]
+
+    def _gains(self, t_s: FloatArray) -> FloatArray:
+        """Power of each path over that of its satellite in the clear, (time, path)."""
+        prns = self._path_prns()
+        gains = np.ones((len(t_s), len(prns)))
+        for path, echo in enumerate(self._scenario.echoes, len(self.prns)):
+            gains[:, path] = _during(echo, t_s) * 10 ** (-echo.loss_db / 10)
+            if not echo.direct:
+                gains[_during(echo, t_s), self.prns.index(echo.prn)] = 0
+        for fade in self._scenario.fades:
+            gains[np.ix_(_during(fade, t_s), np.isin(prns, fade.prns or prns))] *= 10 ** (-fade.loss_db / 10)
+        return gains
+
+    def _pack_frame(
+        self, prns: tuple[int, ...], frame: int
+    ) -> tuple[FloatArray, FloatArray | None, BoolArray]:
+        """The orbits of a frame, those of the frame before if any differs, and which are in date."""
+        now, before = ([self._broadcast.record(prn, index) for prn in prns] for index in (frame, frame - 1))
+        time = self._broadcast.origin + frame * FRAME_S
+        in_date = np.array([record.covers(time) for record in now])
+        return pack_orbits(now), None if before == now else pack_orbits(before), in_date
+
+    def _look(self, prns: tuple[int, ...], t_s: FloatArray) -> FloatArray:
+        """Range, its ionospheric part and elevation, (3, time, satellite)."""
+        elapsed_s = self.elapsed_s(t_s)
+        seen = np.empty((3, len(t_s), len(prns)))
+        for row, (seconds, position_m) in enumerate(zip(elapsed_s.tolist(), self._trajectory(elapsed_s))):
+            frame, into_s = divmod(self._lead_s + seconds, FRAME_S)
+            orbits, earlier, in_date = self._orbits(prns, int(frame))
+            tow_s = self.start.tow_s + seconds
+            view = sight(orbits, self._ionosphere, tow_s, position_m, _AT_REST)
+            seen[:, row] = view.range_m, view.ionosphere_m, np.where(in_date, view.elevation_rad, -np.pi / 2)
+            if earlier is not None:  # a satellite does not jump when its ephemeris does
+                old = sight(earlier, self._ionosphere, tow_s, position_m, _AT_REST)
+                seen[0, row] += (old.range_m - view.range_m) * (1 - into_s / FRAME_S)
+        return seen
+
+    def _choose_satellites(self) -> tuple[int, ...]:
+        scenario, known = self._scenario, self._broadcast.prns
+        times_s = np.append(np.arange(0, scenario.duration_s, _SURVEY_STEP_S), scenario.duration_s)
+        elevations_deg = np.degrees(self._look(known, times_s)[2])
+        highest_first = np.argsort(-elevations_deg[0], kind="stable")
+        in_view = [
+            known[s] for s in highest_first if elevations_deg[:, s].max() >= scenario.elevation_mask_deg
+        ]
+        _require(scenario.prns, in_view, "prns", self.start)
+        chosen = [prn for prn in in_view if prn in (scenario.prns or in_view)][: scenario.max_satellites]
+        if not chosen:
+            raise SsdpeError(
+                "no satellite is in view. Lower elevation_mask_deg, or change the place or time."
+            )
+        _require(tuple(echo.prn for echo in scenario.echoes), chosen, "echoes", self.start)
+        _require(tuple(prn for fade in scenario.fades for prn in fade.prns), chosen, "fades", self.start)
+        return tuple(sorted(chosen))
+
+
+def _during(event: Fade | Echo, t_s: FloatArray) -> BoolArray:
+    return (event.start_s <= t_s) & (t_s < event.end_s)
+
+
+def _require(prns: tuple[int, ...], present: list[int], key: str, start: GpsTime) -> None:
+    for prn in prns:
+        if prn not in present:
+            raise SsdpeError(
+                f"{key}: PRN {prn} is not in the simulated sky at {start.utc():%Y-%m-%d %H:%M} UTC. "
+                f"Choose from {', '.join(map(str, sorted(present)))}."
+            )

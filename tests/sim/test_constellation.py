@@ -1,0 +1,33 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import numpy as np
+import pytest
+from gnuradio.ssdpe.gnss.gpstime import GpsTime
+from gnuradio.ssdpe.gnss.lnav_encoder import as_broadcast
+from gnuradio.ssdpe.gnss.orbit import pack_orbits, satellite_at
+from gnuradio.ssdpe.gnss.place import Place
+from gnuradio.ssdpe.gnss.ranging import sight
+from gnuradio.ssdpe.sim.constellation import invented_navigation
+
+WEEKS = [1100, 2190, 3500]
+
+
+@pytest.mark.parametrize("week", WEEKS)
+def test_issues_meet_within_a_metre(week):
+    records = invented_navigation(GpsTime(week, 590_000), 40_000).ephemerides
+    assert all(as_broadcast(record) == record for record in records)
+    for old, new in zip(records, records[31:]):
+        assert old.prn == new.prn and old.iode != new.iode
+        before, after = (satellite_at(orbit, old.toe.tow_s + 3600.0) for orbit in pack_orbits([old, new]))
+        assert np.linalg.norm(np.subtract(before, after) * [1, 1, 1, 3e8]) < 1
+
+
+@pytest.mark.parametrize("week", WEEKS)
+def test_every_place_has_a_good_sky(week):
+    random = np.random.default_rng(week)
+    for tow_s, lat_deg, lon_deg in random.uniform([0, -90, -180], [604800, 90, 180], (100, 3)):
+        time = GpsTime(week, tow_s)
+        orbits = pack_orbits(invented_navigation(time, 1).current(time).values())
+        view = sight(orbits, np.zeros(8), tow_s, Place(lat_deg, lon_deg).ecef(), np.zeros(3))
+        rows = np.column_stack([view.direction, np.ones(31)])[view.elevation_rad > np.radians(5)]
+        assert 7 <= len(rows) <= 14
+        assert np.linalg.inv(rows.T @ rows).diagonal()[:3].sum() < 4**2
