@@ -35,7 +35,7 @@ def sight(
     velocity_mps: FloatArray,
 ) -> Sightings:
     """Look at packed orbits from an ECEF position at the GPS time of reception."""
-    rows = _sight(orbits, ionosphere, float(tow_s), position_m, velocity_mps)
+    rows = sight_rows(orbits, ionosphere, float(tow_s), position_m, velocity_mps)
     return Sightings(rows[0], rows[1], rows[2:5].T, rows[5], rows[6], rows[7])
 
 
@@ -52,14 +52,14 @@ def _line_of_sight(
 
 
 @kernel
-def _sight(
+def sight_rows(
     orbits: FloatArray,
     ionosphere: FloatArray,
     tow_s: float,
     position_m: FloatArray,
     velocity_mps: FloatArray,
 ) -> FloatArray:
-    """Mean and difference of two looks, just before and just after `tow_s`."""
+    """`Sightings` as rows, the direction taking three: the mean and difference of two close looks."""
     lat, lon, height_m = geodetic(position_m)
     axes = enu_axes(lat, lon)
     rows = np.zeros((8, len(orbits)))

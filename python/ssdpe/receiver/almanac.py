@@ -1,0 +1,86 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The navigation data in force: what was given, overridden by what the satellites broadcast."""
+
+from ..gnss import lnav
+from ..gnss.arrays import FloatArray
+from ..gnss.atmosphere import pack_ionosphere
+from ..gnss.ephemeris import Ephemeris, NavigationData
+from ..gnss.gpstime import GpsTime, resolve_week
+from ..gnss.lnav_decoder import Frame, MessageCollector
+
+
+def describe_span(navigation: NavigationData) -> str:
+    first, last = navigation.span()
+    return f"{(first + -7200).calendar():%Y-%m-%d %H:%M} to {(last + 7200).calendar():%Y-%m-%d %H:%M}"
+
+
+class Almanac:
+    """`revision` grows whenever something new is learnt."""
+
+    def __init__(self, given: NavigationData, time_hint: GpsTime | None, excluded: frozenset[int]) -> None:
+        self.given = given
+        self.time_hint = time_hint
+        self.excluded = excluded
+        self.ionosphere = given.ionosphere
+        self.leap_s: int | None = None  # only a broadcast value overrides the built-in table
+        self.broadcast_time: GpsTime | None = None  # of the latest frame whose week is known
+        self.revision = 0
+        self._collectors: dict[int, MessageCollector] = {}
+        self._decoded: dict[int, Ephemeris] = {}
+        self._nearby = given
+        self._nearby_time: GpsTime | None = None
+
+    def give(self, navigation: NavigationData) -> None:
+        """Add ephemerides from outside; a record replaces one for the same satellite and toe."""
+        records = {(each.prn, each.toe): each for each in self.given.ephemerides + navigation.ephemerides}
+        self.ionosphere = navigation.ionosphere or self.ionosphere
+        self.given = NavigationData(tuple(records.values()), self.ionosphere)
+        self._nearby_time = None
+        self.revision += 1
+
+    def add(self, prn: int, frame: Frame) -> None:
+        if not frame.complete:
+            return
+        collector = self._collectors.setdefault(prn, MessageCollector(prn))
+        collector.add(frame, self._week_reference(frame))
+        if collector.week is not None:
+            self.revision += self.broadcast_time is None
+            self.broadcast_time = GpsTime(collector.week, frame.tow_s)
+        if collector.ephemeris not in (None, self._decoded.get(prn)) and collector.ephemeris:
+            self._decoded[prn] = collector.ephemeris
+            self.revision += 1
+        if frame.subframe == 4 and collector.ionosphere and any(collector.ionosphere.alpha):
+            self.ionosphere = collector.ionosphere
+        if frame.subframe == 4 and collector.leap_seconds is not None:
+            self.leap_s = collector.leap_seconds
+
+    def _week_reference(self, frame: Frame) -> GpsTime | None:
+        """Of the RINEX file and the given time, the one that is nearer to the broadcast week."""
+        references = [self.time_hint] if self.time_hint else []
+        references += self.given.span()[:1] if self.given.ephemerides else []
+        if frame.subframe != 1 or not references:
+            return references[0] if references else None
+        week = lnav.WEEK.count(lnav.join_words(frame.words))
+        return min(references, key=lambda near: abs(resolve_week(week, near) - near.week))
+
+    def records(self, time: GpsTime) -> dict[int, Ephemeris]:
+        """Each satellite's ephemeris for `time`, healthy or not."""
+        if self._nearby_time is None or abs(time - self._nearby_time) > 300:
+            # A day's file is thinned now and then, since this is asked every second.
+            nearby = {each for shift in (-300, 0, 300) for each in self.given.current(time + shift).values()}
+            self._nearby = NavigationData(tuple(each for each in self.given.ephemerides if each in nearby))
+            self._nearby_time = time
+        decoded = {prn: record for prn, record in self._decoded.items() if record.covers(time)}
+        records = self._nearby.current(time) | decoded
+        return {prn: records[prn] for prn in sorted(records) if prn not in self.excluded}
+
+    def healthy(self, time: GpsTime) -> dict[int, Ephemeris]:
+        return {prn: record for prn, record in self.records(time).items() if record.health == 0}
+
+    def packed_ionosphere(self) -> FloatArray:
+        return pack_ionosphere(self.ionosphere)
+
+    def everything(self) -> NavigationData:
+        """Given and decoded data together; the decoded record wins where both have a toe."""
+        records = {(each.prn, each.toe): each for each in (*self.given.ephemerides, *self._decoded.values())}
+        return NavigationData(tuple(records.values()), self.ionosphere, self.leap_s)

@@ -1,0 +1,63 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What passes between the correlator and a solver."""
+
+from dataclasses import dataclass
+
+from ..dpe.bank import Bank
+from ..dpe.curves import Curves
+from ..gnss.arrays import FloatArray
+from ..gnss.gpstime import GpsTime
+from ..gnss.results import Status
+from .state import State
+
+# Rows of Look.sky.
+AZIMUTH, ELEVATION = 0, 1  # rad
+RANGE_PER_MS = 2  # m of range for each ms of error in the time
+IONOSPHERE_ERROR = 3  # m; one sigma of the ionosphere model's error, which all satellites share
+RANGE_ERROR = 4  # m; what is left of an older ephemeris while a new one is blended in
+SNR = 5  # mean signal power over the noise of one correlation; 0 if the signal is not there
+SKY_ROWS = 6
+
+
+@dataclass(frozen=True)
+class Lock:
+    """One unbroken run of tracking. A new `number` tells the solver that the clock may have jumped."""
+
+    number: int
+    origin: GpsTime
+    time_sigma_s: float
+    keeps_time: bool
+    exact_time_ms: float | None  # the state's TIME, once the navigation message has given it
+    leap_s: int | None
+
+
+@dataclass(frozen=True)
+class Look:
+    """An epoch's correlations, and the centre that they were taken round."""
+
+    lock: Lock
+    centre: State
+    duration_s: float
+    sky: FloatArray  # (SKY_ROWS, satellite)
+    bank: Bank
+    curves: Curves | None = None
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """Without a `look`, `report.reason` says why. The report's satellites are those outside the bank."""
+
+    index: int
+    t_s: float
+    report: Status
+    look: Look | None = None
+
+
+@dataclass(frozen=True)
+class Steering:
+    """A solver's answer to epoch `index`: the state if there was a fix."""
+
+    index: int
+    lock_number: int = -1
+    state: State | None = None
+    time_sigma_s: float = 0.0

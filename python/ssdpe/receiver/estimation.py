@@ -1,0 +1,120 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One domain of one epoch: the fit, the test of its residuals, and a new fit if the test fails."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..dpe.power import Search
+from ..dpe.solver import Fit, Measurements, Prior
+from ..gnss.arrays import BoolArray, FloatArray, kernel
+from ..gnss.linear import times
+from .integrity import Residuals, without
+
+# Takes geometry, weights and the unknowns' starting values; gives the grid's best point.
+GridSearch = Callable[[FloatArray, FloatArray, FloatArray], Search]
+
+_STRONG = 8.0  # above this SNR one epoch shows a satellite's own peak
+_FAR_SIGMAS = 3.5
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The fit in the form that the filter takes: an offset and its information for each satellite."""
+
+    offsets: FloatArray
+    information: FloatArray
+    used: BoolArray
+    released: int  # as in `Verdict`
+    path: FloatArray
+    correlations: int
+
+
+@dataclass(frozen=True)
+class Domain:
+    measurements: Measurements
+    geometry: FloatArray  # (satellite, 4), or 5 with the time
+    harmless: FloatArray  # one sigma of the errors that no satellite is excluded for
+    width: float  # of the correlation peak
+    steady: bool  # see `Residuals.judge`
+    points: int
+    grid: GridSearch | None = None
+
+    def estimate(self, snr: FloatArray, used: BoolArray, prior: Prior, start: FloatArray) -> Estimate | None:
+        """None if the satellites disagree and nobody can be shown to be at fault."""
+        estimate, residuals = self._fit(snr, used, prior, start)
+        if residuals.test(used, prior)[0]:
+            return estimate
+        priors = [prior, without(prior, [3]), without(prior, [0, 1, 2, 3])]
+        verdict = residuals.judge(used, priors, self.steady)
+        if verdict is None:
+            return None
+        prior = priors[verdict.released]
+        again, residuals = self._fit(snr, verdict.used, prior, verdict.state)
+        if not residuals.test(verdict.used, prior)[0]:
+            return None
+        count = max(estimate.correlations, again.correlations) + (again.correlations if self.grid else 0)
+        return Estimate(again.offsets, again.information, verdict.used, verdict.released, again.path, count)
+
+    def _fit(
+        self, snr: FloatArray, used: BoolArray, prior: Prior, start: FloatArray
+    ) -> tuple[Estimate, Residuals]:
+        # With a fading amplitude this weight gives the likelihood; it matters only for weak signals.
+        weights = snr / (1 + snr) * used
+        if self.grid:
+            search = self.grid(self.geometry, weights, start)
+            fit = self.measurements.fit(
+                self.geometry, weights, start=np.r_[search.state, start[4:]], iterations=0
+            )
+        else:
+            fit = self.measurements.fit(self.geometry, weights, prior, start)
+        offsets, information, variance, far = _linearise(
+            self.geometry, fit.state, fit.score, fit.information, fit.power, snr, weights, self.harmless
+        )
+        own = offsets
+        if far:
+            own = offsets.copy()
+            for s in np.flatnonzero((fit.score**2 > _FAR_SIGMAS**2 * information) & (snr > _STRONG) & used):
+                own[s] = self.measurements.own_peak(s, self.geometry[s] @ fit.state, self.width)[0]
+        residuals = Residuals(self.geometry, own, variance)
+        if self.grid:
+            return Estimate(
+                self._at_peak(fit, offsets, information),
+                information,
+                used,
+                0,
+                search.path,
+                search.correlations,
+            ), residuals
+        return Estimate(offsets, information, used, 0, fit.path, self.points * len(snr)), residuals
+
+    def _at_peak(self, fit: Fit, offsets: FloatArray, information: FloatArray) -> FloatArray:
+        """Offsets whose least-squares solution is the grid's peak; what they say of the time is kept."""
+        root = np.sqrt(information)
+        rows = self.geometry[:, :4]
+        step = np.linalg.lstsq(
+            rows * root[:, None], (offsets - self.geometry @ fit.state) * root, rcond=None
+        )[0]
+        return offsets - rows @ step
+
+
+@kernel
+def _linearise(
+    geometry: FloatArray, state: FloatArray, score: FloatArray, curvature: FloatArray, power: FloatArray,
+    snr: FloatArray, weights: FloatArray, harmless: FloatArray,
+) -> tuple[FloatArray, FloatArray, FloatArray, bool]:  # fmt: skip
+    """Offsets, information, variances for the test, and whether any satellite pulls hard."""
+    offsets, information, variance = times(geometry, state), np.zeros(len(snr)), np.ones(len(snr))
+    far = False
+    for s in range(len(snr)):
+        if weights[s] > 0 and curvature[s] > 0:
+            # Fitted power includes the noise, and one weak epoch says less than the running mean.
+            trust = snr[s] / (snr[s] + 20)
+            information[s] = curvature[s] / power[s] * (trust * max(power[s] - 1, 0.0) + (1 - trust) * snr[s])
+            offsets[s] += score[s] / information[s]
+            variance[s] = (1.2 + 8 / snr[s]) / information[s] + harmless[
+                s
+            ] ** 2  # weak signals have long tails
+            far |= score[s] ** 2 > _FAR_SIGMAS**2 * information[s]
+    return offsets, information, variance, far

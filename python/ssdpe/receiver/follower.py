@@ -1,0 +1,149 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Correlates every satellite in view round a predicted state, epoch after epoch."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from ..dpe import shape as shapes
+from ..dpe.bank import Layout, sample_bank
+from ..dpe.correlation import Correlator, Replicas
+from ..dpe.curves import wipe_bits
+from ..dpe.model import DEFAULT_EPSILON, TRIANGLE_EPSILON
+from ..dpe.sampling import geometry, replica_offsets
+from ..gnss.arrays import ComplexArray, FloatArray, IntArray
+from ..gnss.constants import WEEK_S
+from .almanac import Almanac
+from .bits import EdgeFinder, bit_signs, edge_powers
+from .epoch import AZIMUTH, ELEVATION, SNR, Lock, Look
+from .settings import Settings
+from .state import TIME, State
+from .strength import Strengths
+from .telemetry import Telemetry
+from .visible import Visible
+
+_REFRESH_S = 1.0
+_LAYOUT_S = 10.0  # in this time no sampling point strays by more than 0.6 m
+
+
+class Layouts:
+    """Keeps a layout, and with it the solver's factors of R, for as long as it serves."""
+
+    def __init__(self, correlator: Correlator, settings: Settings, rate_hz: float) -> None:
+        self._correlator, self._settings = correlator, settings
+        self._width_hz = min(rate_hz, correlator.rate_hz, settings.bandwidth_hz or rate_hz)
+        self._layout: Layout | None = None
+        self._made = (0.0, 0.0)  # clock and epoch length
+
+    def get(
+        self, prns: IntArray, sky: FloatArray, samples: ComplexArray, clock_s: float, duration_s: float
+    ) -> Layout:
+        layout, (made_s, length_s) = self._layout, self._made
+        fresh = abs(clock_s - made_s) < _LAYOUT_S and duration_s == length_s
+        if layout and fresh and layout.prns.tobytes() == prns.tobytes():
+            return layout
+        design, rows = self._settings.design, geometry(sky[AZIMUTH], sky[ELEVATION])
+        self._made = (clock_s, duration_s)
+        self._layout = Layout(
+            prns, design, replica_offsets(rows, design.position_m), replica_offsets(rows, design.velocity_mps),
+            self._range_shape(samples), shapes.doppler_shape(self._correlator.signal, duration_s),
+            TRIANGLE_EPSILON if self._settings.shape == "triangle" else DEFAULT_EPSILON,
+        )  # fmt: skip
+        return self._layout
+
+    def _range_shape(self, samples: ComplexArray) -> shapes.Shape:
+        signal, per_chip = self._correlator.signal, self._correlator.per_chip
+        if self._settings.shape == "triangle":
+            return shapes.triangle(signal)
+        if self._settings.shape == "band_limited":
+            return shapes.band_limited(signal, self._width_hz)
+        return shapes.shape_of_spectrum(signal, per_chip, shapes.noise_spectrum(samples, per_chip))
+
+
+class Follower:
+    """One unbroken lock. `slipped` is set if whole code periods turn out to have been lost."""
+
+    def __init__(
+        self, correlator: Correlator, layouts: Layouts, almanac: Almanac, strengths: Strengths,
+        lock: Lock, mask_deg: float,
+    ) -> None:  # fmt: skip
+        self.lock = lock
+        self.slipped = False
+        self.visible = Visible(correlator.signal, almanac, lock.origin, mask_deg)
+        self.snr: dict[int, float] = {}  # of the satellites present, as of the last poll
+        self._correlator, self._layouts, self._almanac, self._strengths = (
+            correlator,
+            layouts,
+            almanac,
+            strengths,
+        )
+        self._signal = correlator.signal
+        self._edges = EdgeFinder(self._signal.periods_per_bit)
+        self._edge = None if lock.exact_time_ms is None else self._edge_of(lock.exact_time_ms)
+        self._telemetry = Telemetry(self._signal)
+        self._votes: Counter[float] = Counter()
+        self._refreshed_s = -np.inf
+        self._last: Look | None = None
+
+    def _edge_of(self, time_ms: float) -> int:
+        return round(time_ms / 1e3 / self._signal.period_s) % self._signal.periods_per_bit
+
+    def look(self, samples: ComplexArray, centre: State, duration_s: float) -> Look | None:
+        """None if there is no satellite to look at, or the samples hold nothing."""
+        signal, per_bit = self._signal, self._signal.periods_per_bit
+        if abs(centre.clock_s - self._refreshed_s) >= _REFRESH_S:
+            self.visible.refresh(centre)
+            self._refreshed_s = centre.clock_s
+        prns = self.visible.prns
+        if not len(prns):
+            return None
+        whole, code_periods, doppler_hz, sky = self.visible.predict(centre)
+        replicas = Replicas(prns, code_periods, doppler_hz)
+        table = self._correlator.correlate(samples, duration_s, replicas)
+        noise = sum(table.noise.tolist()) / len(prns)
+        if not 0 < noise < np.inf:
+            return None
+        first_period = table.first_period + whole
+        self._edges.add(edge_powers(table.prompts, first_period, per_bit), noise)
+        self._edge = self._edges.sure if self._edge is None else self._edge
+        self.slipped |= self._edges.sure not in (None, self._edge)
+        edge = self._edges.best if self._edge is None else self._edge
+        signs, strength = bit_signs(table.prompts, table.share, first_period + edge, per_bit, noise)
+        sky[SNR] = self._strengths.update(prns, strength)
+        self._telemetry.add(replicas, table, first_period, centre.clock_s)
+        curves = wipe_bits(table, signs, signal.wavelength_m)
+        layout = self._layouts.get(prns, sky, samples, centre.clock_s, duration_s)
+        self._last = Look(self.lock, centre, duration_s, sky, sample_bank(curves, layout, noise), curves)
+        return self._last
+
+    def poll(self) -> None:
+        """Read the navigation message. Call a few times a second."""
+        if self._last is None:
+            return
+        pairs = zip(self._last.bank.layout.prns.tolist(), self._last.sky[SNR].tolist())
+        self.snr = {prn: snr for prn, snr in pairs if snr}
+        if self._edge is None:
+            return
+        for prn in self.snr:
+            for frame, week_offset in self._telemetry.read(prn, self._edge):
+                self._almanac.add(prn, frame)
+                late_s = week_offset * self._signal.period_s - self.lock.origin.tow_s
+                self._vote(round(1e3 * ((late_s + WEEK_S / 2) % WEEK_S - WEEK_S / 2), 3), frame.complete)
+        if self._almanac.leap_s != self.lock.leap_s:
+            self.lock = replace(self.lock, leap_s=self._almanac.leap_s)
+
+    def _vote(self, time_ms: float, complete: bool) -> None:
+        """Data can mimic a subframe's first words, so one such sighting is not enough."""
+        if time_ms == self.lock.exact_time_ms:
+            self._votes.clear()
+            return
+        self._votes[time_ms] += 2 if complete else 1
+        if self._votes[time_ms] < 3 or self._last is None:
+            return
+        self._votes.clear()
+        expected_ms = 100 + 6e3 * self.lock.time_sigma_s
+        if self.lock.exact_time_ms is not None or abs(time_ms - self._last.centre.vector[TIME]) > expected_ms:
+            self.slipped = True
+        else:
+            self.lock = replace(self.lock, exact_time_ms=time_ms)

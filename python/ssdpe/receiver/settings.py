@@ -1,0 +1,64 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a user can set, checked once for the blocks and for the command."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from ..dpe.sampling import Design
+from ..gnss.ephemeris import NavigationData
+from ..gnss.errors import SsdpeError
+from ..gnss.gpstime import GpsTime
+from ..gnss.place import Place
+
+SHAPES = ("measured", "band_limited", "triangle")
+FILTERS = ("kalman", "none")
+LEAST_RATE_HZ, MOST_RATE_HZ = 1.0e6, 250e6
+
+
+def check_range(name: str, value: float, least: float, most: float, unit: str) -> None:
+    if not least <= value <= most:
+        raise SsdpeError(f"{name} is {value:g} {unit}: it must be from {least:g} to {most:g} {unit}")
+
+
+def check_choice(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise SsdpeError(f"{name} is {value!r}: choose from {', '.join(choices)}")
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What is known beforehand. Any of it may be missing or wrong."""
+
+    navigation: NavigationData = field(default_factory=NavigationData)
+    time: GpsTime | None = None  # of the recording's first sample
+    near: Place | None = None
+    time_sigma_s: float = math.inf  # finite only for a time that this receiver measured
+    near_sigma_m: float = math.inf  # likewise
+    offset_hz: float = 0.0  # the Doppler shift that the oscillator gives every satellite
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How the correlator samples the signal."""
+
+    design: Design = field(default_factory=Design.grid)
+    epoch_s: float = 0.02
+    if_hz: float = 0.0
+    bandwidth_hz: float | None = None
+    shape: str = "measured"
+    elevation_mask_deg: float = 5.0
+    reach_m: float = 0.0  # how far the curves must reach beyond the design's needs, for a grid search
+    excluded_prns: frozenset[int] = frozenset()
+
+    def __post_init__(self) -> None:
+        check_range("the epoch", self.epoch_s * 1e3, 2, 100, "ms")
+        check_range("the elevation mask", self.elevation_mask_deg, 0, 80, "degrees")
+        check_range("the search reach", self.reach_m, 0, 4400, "m")
+        check_choice("the correlation shape", self.shape, SHAPES)
+        if self.bandwidth_hz is not None:
+            check_range("the bandwidth", self.bandwidth_hz / 1e6, 0.5, MOST_RATE_HZ / 1e6, "MHz")
+
+    def check_rate(self, rate_hz: float) -> None:
+        check_range("the sample rate", rate_hz / 1e6, LEAST_RATE_HZ / 1e6, MOST_RATE_HZ / 1e6, "MHz")
+        check_range("the IF", self.if_hz / 1e6, -rate_hz / 2e6, rate_hz / 2e6, "MHz")
