@@ -1,0 +1,111 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The receiver's correlator and the four estimators, set up for one scene."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..dpe.correlation import Correlator, Replicas
+from ..dpe.curves import Curves, wipe_bits
+from ..dpe.grid import Grid, search_position, search_velocity
+from ..dpe.model import DEFAULT_EPSILON, Model
+from ..dpe.power import Power, Search, range_power, rate_power
+from ..dpe.random_search import random_search
+from ..dpe.resampling import samples_per_chip
+from ..dpe.sampling import Design
+from ..dpe.shape import doppler_shape, noise_spectrum, shape_of_spectrum
+from ..dpe.solver import Fit, Measurements
+from ..dpe.two_step import two_step
+from ..gnss.arrays import ComplexArray, FloatArray
+from ..gnss.signal import GPS_L1CA as SIGNAL
+from .epochs import Synthesiser
+from .scene import Scene, models
+
+METHODS = ("ss", "gs", "random", "two_step")
+LABELS = {"ss": "SS-DPE", "gs": "GS-DPE", "random": "random search", "two_step": "two-step"}
+_SPAN = (150.0, 15.0)  # of the grids and of the random search, on each axis
+_CENTRE_SIGMA = np.array([[5.0], [0.5]])  # m and m/s on each axis: about an earlier epoch's error
+_GRID = Grid()
+
+
+@dataclass(frozen=True)
+class Sums:
+    """What every estimator starts from."""
+
+    curves: Curves
+    noise: float
+
+    def values(self, domain: int, offsets: FloatArray) -> ComplexArray:
+        return self.curves.at_rates(offsets) if domain else self.curves.at_ranges(offsets)
+
+    def fit(self, domain: int, model: Model, geometry: FloatArray, start: FloatArray | None = None) -> Fit:
+        return Measurements(model, self.values(domain, model.offsets), self.noise).fit(geometry, start=start)
+
+
+class Bench:
+    """As in the blocks, the correlation shape is measured from the spectrum of the samples."""
+
+    def __init__(self, scene: Scene, reach_m: float) -> None:
+        self.scene, self.geometry = scene, scene.sky.geometry
+        per_chip = samples_per_chip(SIGNAL, scene.bandwidth_hz)
+        self._correlator = Correlator(SIGNAL, per_chip, reach_m)
+        self.source = Synthesiser(scene, self._correlator)
+        spectrum = noise_spectrum(self.source.noise(np.random.default_rng(0)), per_chip)
+        self.shapes = shape_of_spectrum(SIGNAL, per_chip, spectrum), doppler_shape(SIGNAL, scene.epoch_s)
+        self.models = self.models_of(Design.grid())
+        self._weights = np.ones(len(scene.sky))
+
+    def models_of(self, design: Design) -> tuple[Model, Model]:
+        return models(self.scene, design, self.shapes, DEFAULT_EPSILON)
+
+    def correlate(self, samples: ComplexArray, truth: Replicas, state: FloatArray) -> Sums:
+        """Round a centre from which the truth is `state`: (domain, 4), in m and m/s."""
+        replicas = Replicas(
+            truth.prns,
+            truth.code_periods + self.geometry @ state[0] / SIGNAL.period_m,
+            truth.doppler_hz + self.geometry @ state[1] / SIGNAL.wavelength_m,
+        )
+        table = self._correlator.correlate(samples, self.scene.epoch_s, replicas)
+        curves = wipe_bits(table, np.ones(table.prompts.shape), SIGNAL.wavelength_m)
+        return Sums(curves, float(table.noise.mean()))
+
+    def estimate(self, method: str, sums: Sums, rng: np.random.Generator) -> tuple[FloatArray, int]:
+        """(domain, 4) from the centre, and the number of correlation values used."""
+        if method == "ss":
+            return self.sparse(sums, self.models), sum(model.offsets.size for model in self.models)
+        if method in ("gs", "paper_grid"):
+            grid = _GRID if method == "gs" else Grid(coarse_to_fine=False)
+            found = [find(sums.curves, self.geometry, self._weights, grid) for find in _GRID_SEARCHES]
+        else:
+            found = [self._peak(method, power, span, rng) for power, span in zip(self._powers(sums), _SPAN)]
+        return np.array([each.state for each in found]), sum(each.correlations for each in found)
+
+    def sparse(self, sums: Sums, pair: tuple[Model, Model]) -> FloatArray:
+        return np.array([sums.fit(domain, model, self.geometry).state for domain, model in enumerate(pair)])
+
+    def _powers(self, sums: Sums) -> tuple[Power, Power]:
+        shared = sums.curves, self.geometry, self._weights
+        return range_power(*shared), rate_power(*shared, _GRID.reach_mps)
+
+    @staticmethod
+    def _peak(method: str, power: Power, span: float, rng: np.random.Generator) -> Search:
+        return two_step(power) if method == "two_step" else random_search(power, span, rng)
+
+
+_GRID_SEARCHES = (search_position, search_velocity)
+
+
+@lru_cache(maxsize=16)
+def bench_for(scene: Scene, reach_m: float = _GRID.reach_m) -> Bench:
+    return Bench(scene, reach_m)
+
+
+def usual_state(rng: np.random.Generator) -> FloatArray:
+    """Where the truth lies from the centre of a receiver that is tracking."""
+    return _CENTRE_SIGMA * rng.standard_normal((2, 4))
+
+
+def rmse(errors: FloatArray) -> FloatArray:
+    """Over the first axis, the runs, of the length along the last: position or velocity with its clock term."""
+    return np.sqrt((errors**2).sum(-1).mean(0))

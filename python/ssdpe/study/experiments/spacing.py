@@ -1,0 +1,52 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Section V-D: the bound and the weight W_J against α and β."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from ...dpe.sampling import Design
+from ..plan import Plan
+from ..result import Result, Table, columns
+from ..scene import AXIS_UNITS, DOMAINS, PAPER, UNITS, design_bound, design_sensitivity
+
+_CN0_DBHZ = 40.0
+_EPSILON = 1e-6  # small, so that the bound is that of the points and not of the regularisation
+_ALPHAS = (2, 4)
+_SHAPES = ("triangle", "band_limited")
+
+
+def _row(case: tuple[str, int, float]) -> Table:
+    shape, alpha, beta_m = case
+    setting = PAPER, _CN0_DBHZ, Design.grid(alpha, beta_m, beta_m / 10)
+    position_m, velocity_mps = design_bound(*setting, triangle=shape == "triangle", epsilon=_EPSILON).rms
+    position, velocity = design_sensitivity(*setting, triangle=shape == "triangle", epsilon=_EPSILON)
+    return {
+        "shape": shape, "alpha": alpha, "beta_m": beta_m, "position_m": position_m,
+        "position_w_j": position.weight_j, "beta_mps": beta_m / 10, "velocity_mps": velocity_mps,
+        "velocity_w_j": velocity.weight_j,
+    }  # fmt: skip
+
+
+def run(plan: Plan) -> Result:
+    shown_m = (10.0, 150.0) if plan.quick else (10.0, 50.0, 150.0, 300.0)
+    betas_m = shown_m if plan.quick else tuple(np.arange(10.0, 401.0, 10.0))
+    points = columns(plan.map(_row, list(itertools.product(_SHAPES, _ALPHAS, betas_m))))
+    table = {name: values[np.isin(points["beta_m"], shown_m)] for name, values in points.items()}
+
+    def draw(figure: Any) -> None:
+        figure.set_figheight(6)
+        grid = figure.subplots(2, 2, sharex="col")
+        for (top, bottom), domain, unit, label in zip(grid.T, DOMAINS, UNITS, AXIS_UNITS):
+            for shape, (n, alpha) in itertools.product(_SHAPES, enumerate(_ALPHAS)):
+                chosen = (points["shape"] == shape) & (points["alpha"] == alpha)
+                beta, style = points[f"beta_{unit}"][chosen], f"C{n}{'--' if shape == 'triangle' else '-'}"
+                name = f"{shape.replace('_', '-')}, α = {alpha}"
+                top.plot(beta, points[f"{domain}_{unit}"][chosen], style, label=name)
+                bottom.plot(beta, 100 * points[f"{domain}_w_j"][chosen], style)
+            top.set(title=domain, ylabel=f"bound ({label})")
+            bottom.set(xlabel=f"β ({label})", ylabel="W_J (%)")
+        grid[0, 0].legend()
+
+    return Result(plan.name, "Bound against α and β, 4 satellites, 40 dB-Hz, 5 MHz", table, draw, points)

@@ -1,0 +1,59 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""How an experiment is run: its size, its seed and its workers."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .workers import Workers
+
+_Item = TypeVar("_Item")
+_Value = TypeVar("_Value")
+Trial = Callable[[np.random.Generator], Any]
+
+_MOST_BATCHES = 100
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    runs: int
+    seed: int
+    quick: bool
+    workers: Workers
+    progress: bool
+
+    def generator(self, run: int = 0) -> np.random.Generator:
+        return np.random.default_rng([self.seed, run])
+
+    def map(self, function: Callable[[_Item], _Value], items: Sequence[_Item]) -> Iterator[_Value]:
+        from tqdm import tqdm
+
+        results = self.workers.map(partial(on_one_thread, function), items)
+        layout = "{desc} {percentage:3.0f}% |{bar}| {remaining} left"
+        hidden = None if self.progress else True  # None shows it on a terminal only
+        return iter(tqdm(results, self.name, len(items), leave=False, bar_format=layout, disable=hidden))
+
+    def repeat(self, trial: Trial, share: float = 1.0) -> Any:
+        """The results of `share` of the runs, stacked. Each has its own generator, wherever it runs."""
+        runs = range(max(2, round(self.runs * share)))
+        size = math.ceil(len(runs) / _MOST_BATCHES)
+        batches = [runs[first : first + size] for first in runs[::size]]
+        return np.concatenate(list(self.map(partial(_run_batch, trial, self.seed), batches)))
+
+
+def _run_batch(trial: Trial, seed: int, runs: Iterable[int]) -> Any:
+    return np.array([trial(np.random.default_rng([seed, run])) for run in runs])
+
+
+def on_one_thread(function: Callable[[_Item], _Value], item: _Item) -> _Value:
+    """Threads in BLAS slow small matrices, and change the last digits with the number of cores."""
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        return function(item)
