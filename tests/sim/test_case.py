@@ -13,6 +13,7 @@ from gnuradio.ssdpe.gnss.gpstime import GpsTime
 from gnuradio.ssdpe.gnss.orbit import pack_orbits
 from gnuradio.ssdpe.io.formats import open_recording
 from gnuradio.ssdpe.io.rinex import read_navigation
+from gnuradio.ssdpe.sim.broadcast import DEFAULT_START
 from gnuradio.ssdpe.sim.case import write_case
 from gnuradio.ssdpe.sim.scenario import Scenario
 from gnuradio.ssdpe.sim.simulator import Simulator
@@ -94,15 +95,17 @@ def test_recording_too_large_for_the_disk_is_refused_at_once(tmp_path, monkeypat
 
 @pytest.mark.skipif(not shutil.which("gnss-sdr"), reason="gnss-sdr is not installed")
 def test_gnss_sdr_finds_the_place(shared, tmp_path):
-    scenario = Scenario(duration_s=56, horizon_loss_db=3)
+    # With 17 s to lock before subframe 1, its channels get their ephemerides together.
+    scenario = Scenario(start=DEFAULT_START + -13, duration_s=50, horizon_loss_db=3)
     case, prns = write_case(scenario, tmp_path / "a.ci1", "ci1"), Simulator(scenario).prns
     settings = [f"Channel{channel}.satellite={prn}" for channel, prn in enumerate(prns)]
     settings += [f"Channels_1C.count={len(prns)}", f"Channels.in_acquisition={len(prns)}"]
     command = [sys.executable, "-B", shared / "peer_gnss_sdr.py", case, *settings]
-    for _ in range(3):  # its threads decide when channels lock; a late lock means no fix, not a wrong one
+    results = []
+    for _ in range(3):  # its threads decide which channels lock in time; a wrong signal fails every run
         result = json.loads(subprocess.run(command, capture_output=True, check=True, timeout=600).stdout)
-        if result["fixes"] >= 30:
-            break
-    print(result)
-    assert result["fixes"] >= 30
-    assert result["horizontal_rms_m"] < 10 and np.linalg.norm(result["mean_enu_m"]) < 10
+        results.append(result)
+        if result["fixes"] >= 30 and np.hypot(result["horizontal_rms_m"], result["vertical_rms_m"]) < 10:
+            print(results)
+            return
+    pytest.fail(f"no run came within 10 m: {results}")

@@ -206,10 +206,10 @@ def test_default_start_gives_everything_within_half_a_minute():
 
 
 def test_ephemeris_changes_at_odd_hours_without_a_jump_in_range():
-    scenario = Scenario(start=GpsTime(2190, 558_000 - 30), duration_s=70, motion="static", prns=(PRN,))
+    scenario = Scenario(start=GpsTime(2190, 550_800 - 30), duration_s=70, motion="static", prns=(PRN,))
     sky = Sky(scenario)
     old, new = (decode(sky.navigation, sky.start, 0, bits).ephemeris for bits in (1500, 3000))
-    assert (old.toe.tow_s, new.toe.tow_s) == (554_400, 561_600)
+    assert (old.toe.tow_s, new.toe.tow_s) == (547_200, 554_400)
     cycles = sky.paths(np.arange(29, 61, 0.02), 1.0).cycles[:, 0]
     assert abs(np.diff(cycles, 2)).max() * GPS_L1CA.wavelength_m < 1e-3
 
