@@ -153,5 +153,12 @@ def test_defaults_make_a_block_with_the_drawn_ports(platform, app, name, tmp_pat
 
 
 def message_ports(block, direction):
-    ports = getattr(block.to_basic_block(), f"message_ports_{direction}")()
-    return set(pmt.to_python(ports) or ()) - {"system"}
+    basic = block.to_basic_block()
+    own = set(pmt.to_python(getattr(basic, f"message_ports_{direction}")()) or ()) - {"system"}
+    # A hierarchical block cannot list its ports, so ask it for every name that any of our blocks uses.
+    drawn = (
+        port for name in NAMES for side in ("inputs", "outputs") for port in definition(name).get(side, [])
+    )
+    names = {port["id"] for port in drawn if port.get("domain") == "message"}
+    is_exported = getattr(basic, f"message_port_is_hier_{direction}")
+    return own | {name for name in names if is_exported(pmt.intern(name))}

@@ -178,7 +178,7 @@ def test_cmake(machine, source, tmp_path):
     assert f"export GRC_BLOCKS_PATH='{prefix}/share/gnuradio/grc/blocks'" in diagnosis
 
     machine.run("cmake", "--build", build, "--target", "uninstall")
-    assert [path for path in prefix.rglob("*") if path.is_file()] == []
+    assert [path for path in prefix.rglob("*") if path.is_file() or path.name == "ssdpe"] == []
 
 
 def test_cmake_default_prefix_needs_no_settings(machine, source, tmp_path):

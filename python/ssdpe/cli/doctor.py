@@ -197,7 +197,7 @@ _CHECKS: dict[str, tuple[Callable[[], Finding], tuple[str, ...]]] = {
     "module": (check_module, ()),
     "kernel cache": (check_kernel_cache, ("numpy", "packages", "module")),
     "block path": (check_block_path, ("GNU Radio", "numpy")),
-    "Companion": (check_companion, ("GNU Radio",)),
+    "Companion": (check_companion, ("GNU Radio", "numpy", "packages")),
     "Qt": (check_qt, ("GNU Radio", "numpy")),
     "Soapy": (check_soapy, ("GNU Radio", "numpy")),
 }

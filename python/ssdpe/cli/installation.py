@@ -25,7 +25,6 @@ REQUIRED = {
     "pymap3d": "pymap3d",
     "pyyaml": "yaml",
     "scipy": "scipy",
-    "sigmf": "sigmf",
     "threadpoolctl": "threadpoolctl",
     "tqdm": "tqdm",
 }
@@ -55,7 +54,11 @@ def pip_command(packages: Iterable[str], *options: str) -> str:
         words += ["--user", "--break-system-packages"]
     major = gnuradio_numpy_major()
     numpy = "numpy" if major is None else f"numpy<{major + 1}"
-    return shlex.join([*words, numpy, *(name for name in packages if name != "numpy")])
+    command = shlex.join([*words, numpy, *(name for name in packages if name != "numpy")])
+    if find_spec("pip"):
+        return command
+    get_pip = shlex.join([sys.executable, "-m", "ensurepip"]) if in_venv() else "sudo apt install python3-pip"
+    return f"{get_pip} && {command}"
 
 
 def site_folder(prefix: str) -> Path:
