@@ -42,7 +42,7 @@ def _mean(block: FloatArray) -> tuple[np.float32, np.float32]:
         cell = block[first : first + 2 * CELL]
         i, q = _sums(cell)
         if np.isfinite(i) and np.isfinite(q) and not _is_stuck(cell):
-            total_i, total_q, count = total_i + i, total_q + q, count + len(cell) // 2
+            total_i, total_q, count = total_i + float(i), total_q + float(q), count + len(cell) // 2
     return np.float32(total_i / max(count, 1)), np.float32(total_q / max(count, 1))
 
 

@@ -34,7 +34,7 @@ _TERMS = {
     "af1": ("SVclockDrift", -7.5e-9, 7.5e-9),
     "af2": ("SVclockDriftRate", -7.2e-15, 7.2e-15),
     "tgd": ("TGD", -1.2e-7, 1.2e-7),
-    "sqrt_a": ("sqrtA", 4900.0, 5400.0),
+    "sqrt_a": ("sqrtA", 5050.0, 5250.0),
     "eccentricity": ("Eccentricity", 0.0, 0.1),
     "m0": ("M0", -7.0, 7.0),
     "delta_n": ("DeltaN", -2.4e-8, 2.4e-8),
@@ -64,7 +64,7 @@ def _check_kind(path: Path, text: str) -> None:
     if any(kind.startswith("O") for kind in kinds):
         raise SsdpeError(f"{path}: is a RINEX observation file, which has no orbits. {_NEEDED}")
     if kinds:
-        raise SsdpeError(f"{path}: is a RINEX file of type {kinds[0][:20].strip()!r}. {_NEEDED}")
+        raise SsdpeError(f"{path}: is a RINEX file of type {kinds[0].strip()!r}. {_NEEDED}")
     raise SsdpeError(f"{path}: is not a RINEX file: it has no RINEX VERSION / TYPE line. {_NEEDED}")
 
 
@@ -95,7 +95,7 @@ def _ephemeris(record: Record, values: Mapping[str, float]) -> Ephemeris | None:
     toc = GpsTime.from_calendar(record.toc)
     # Writers give the week modulo 1024, or that of the transmission; toe is always near toc.
     toe = GpsTime(toc.week + round((toc.tow_s - values["Toe"]) / WEEK_S), values["Toe"])
-    if abs(toe - toc) > 86400 or not all(0 <= values[name] < 1024 for name in ("IODE", "IODC", "health")):
+    if abs(toe - toc) > 4 * 3600 or not all(0 <= values[name] < 1024 for name in ("IODE", "IODC", "health")):
         return None
     return Ephemeris(
         record.prn,

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import islice
 
 from ..gnss.ephemeris import Klobuchar
 
@@ -25,11 +26,12 @@ _EPOCH = r"(?P<epoch>(?:\d{4}|[ \d]?\d)(?: [ \d]?\d){5})"
 _RECORD = re.compile(
     rf"^(?:>(?P<message>[^\n]{{0,80}}){_NEXT_LINE})?"
     rf"(?P<start>(?P<system>G)?(?P<prn>[ \d]?\d) {_EPOCH}(?(system)|\.\d))(?P<first>[^\n]{{0,100}})"
-    r"(?P<rest>(?:\n(?:[ \t]{0,100}\n){0,20}[ \t]{0,9}[+-]?\d?\.[^\n]{0,100}){6,8})",
+    r"(?P<rest>(?:\n(?:[ \t]{0,100}\n){0,20}[ \t]{0,30}[+-]?\d?\.[^\n]{0,100}){6,8})",
     re.MULTILINE | re.ASCII,
 )
-_ION_MESSAGE = re.compile(r"^> ION G[ \d]{2} LNAV.*((?:\n[^>\n]*){3,8})", re.MULTILINE)
-_FIRST_LINE = re.compile(r"^ *(\d\.?\d*)\s+(\S.{0,60})RINEX VERSION / TYPE", re.MULTILINE | re.IGNORECASE)
+_ION_MESSAGE = re.compile(r"> ION G[ \d]{2} LNAV.*((?:\n[^>\n]*){3,8})")
+_VERSION_AND_TYPE = re.compile(r"(?<!\S)\d\.?\d*\s+([A-Za-z].{0,19})")
+_MAX_HEADERS = 100_000
 _MAX_ALPHA = (2**-23, 2**-20, 2**-17, 2**-17)  # the ranges of the broadcast fields
 _MAX_BETA = (2**18, 2**21, 2**23, 2**23)
 
@@ -49,18 +51,27 @@ class Record:
         return f"{self.prn:2}{epoch}{toc.second:5.1f}" + "\n   ".join(lines) + "\n"
 
 
+def _labelled(text: str, label: str) -> Iterator[tuple[int, str]]:
+    """The position and text of header lines. Accents in a line move its label, so columns are not counted."""
+    for match in islice(re.finditer(label, text), _MAX_HEADERS):
+        reach = max(match.start() - 100, 0)
+        start = max(text.rfind("\n", reach, match.start()) + 1, reach)
+        yield start, text[start : match.end()]
+
+
+def _lines_with(text: str, label: str) -> list[str]:
+    return [line for _, line in _labelled(text, label)]
+
+
+def _headers(text: str) -> Iterator[tuple[int, str]]:
+    for start, line in _labelled(text, "RINEX VERSION ?/ ?TYPE"):
+        if match := _VERSION_AND_TYPE.search(line):
+            yield start + match.start(), match[1].upper()
+
+
 def file_types(text: str) -> list[str]:
     """What each header in the text calls its file, such as 'N: GPS NAV DATA'."""
-    lines = (line for label in ("RINEX VERSION", "rinex version") for line in _lines_with(text, label))
-    return [match[2].strip().upper() for match in map(_FIRST_LINE.match, lines) if match]
-
-
-def _lines_with(text: str, label: str) -> Iterator[str]:
-    end = 0
-    while (found := text.find(label, end)) >= 0:
-        reach = max(found - 100, 0)
-        end = found + len(label)
-        yield text[max(text.rfind("\n", reach, found) + 1, reach) : end + 20]
+    return [kind for _, kind in _headers(text)]
 
 
 def _slots(line: str, start: int, count: int) -> list[str]:
@@ -111,22 +122,18 @@ def _record(match: re.Match[str]) -> Record | None:
     return Record(int(match["prn"]), toc, tuple(field.upper() or _ZERO for field in fields))
 
 
-def _in_gps_file(text: str, position: int) -> bool:
-    """A version 2 record does not name its system, so only the header before it tells."""
-    header = text.rfind("RINEX VERSION", 0, position)
-    return all(kind.startswith("N") for kind in file_types(text[max(header - 100, 0) : header + 30]))
-
-
 def gps_records(text: str) -> Iterator[Record]:
-    """Every complete GPS LNAV record, repeats included."""
-    mixed = not all(kind.startswith("N") for kind in file_types(text))
-    for match in _RECORD.finditer(text):
-        if match["message"] is not None and match["message"].split()[::2] != ["EPH", "LNAV"]:
-            continue
-        if mixed and not match["system"] and not _in_gps_file(text, match.start()):
-            continue
-        if record := _record(match):
-            yield record
+    """Every complete GPS LNAV record, repeats included.
+
+    A version 2 record does not name its system, so in joined files each header speaks for what follows it.
+    """
+    headers = list(_headers(text))
+    ends = [start for start, _ in headers[1:]] + [len(text)]
+    for (start, kind), end in zip(headers, ends):
+        for match in _RECORD.finditer(text, start, end) if kind.startswith("N") else ():
+            lnav = match["message"] is None or match["message"].split()[::2] == ["EPH", "LNAV"]
+            if lnav and (record := _record(match)):
+                yield record
 
 
 def _klobuchar(terms: list[float]) -> Klobuchar | None:
@@ -144,7 +151,7 @@ def _ionosphere_texts(text: str) -> Iterator[str]:
     corrections = [line.lstrip()[:60] for line in _lines_with(text, "IONOSPHERIC CORR")]
     alphas, betas = ([line for line in corrections if line.startswith(name)] for name in ("GPSA", "GPSB"))
     yield from map(" ".join, zip(alphas, betas))
-    for match in _ION_MESSAGE.finditer(text):
+    for match in islice(_ION_MESSAGE.finditer(text), _MAX_HEADERS):
         yield match[1][:1000]
 
 

@@ -20,8 +20,11 @@ class KeyedText:
     def __init__(self, path: Path, kind: str, sections: str = ".*") -> None:
         self.path = path
         self._values: dict[str, dict[str, int]] = {}  # the line of each distinct value of each key
+        text = read_text(path, MAX_KEYED_BYTES, kind)
+        if not text.strip():
+            raise SsdpeError(f"{path}: is empty. Copy the recorder's file again.")
         heeded = True
-        for number, line in enumerate(read_text(path, MAX_KEYED_BYTES, kind).split("\n"), 1):
+        for number, line in enumerate(text.split("\n"), 1):
             line = re.split("[#;]", line, maxsplit=1)[0].strip()
             if line.startswith("["):
                 heeded = bool(re.fullmatch(sections, line.strip("[] \t").lower()))

@@ -89,7 +89,7 @@ def _two_bit_levels(storage: Storage) -> tuple[float, ...]:
     raw = np.empty(min(storage.size, 1 << 16), np.uint8)
     storage.read_into((storage.size - len(raw)) // 2, raw.data)
     count = 4 * len(raw)
-    unlike = int(np.unpackbits((raw ^ raw >> 2) & 0x33).sum())
+    unlike = int(np.unpackbits(((raw ^ raw >> 2) & 0x33).astype(np.uint8)).sum())
     return _OFFSET_BINARY if unlike - count / 2 > 2.5 * count**0.5 else _TWOS_COMPLEMENT  # five sigma
 
 

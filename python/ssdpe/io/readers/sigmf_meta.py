@@ -2,6 +2,7 @@
 """Finding a SigMF recording's two parts, and typed access to its JSON."""
 
 import json
+import re
 import tarfile
 from dataclasses import dataclass
 from datetime import datetime
@@ -74,15 +75,26 @@ def _without_conflicts(items: list[tuple[str, Any]]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in items:
         key = key.strip().lower()
-        if key.startswith("core:") and values.get(key, value) != value:
+        if key.startswith("core:") and key in values and values[key] != value:
             raise ValueError(f"{quoted(key)} is given twice")
         values[key] = value
     return values
 
 
-def _parse(path: Path, data: bytes) -> Metadata:
+def _json(text: str) -> Any:
+    decoder = json.JSONDecoder(object_pairs_hook=_without_conflicts, strict=False)
     try:
-        document = json.loads(decode_text(data), object_pairs_hook=_without_conflicts, strict=False)
+        return decoder.decode(text)
+    except json.JSONDecodeError:
+        # In the code pages of East Asia, the second byte of a character can be that of a backslash.
+        return decoder.decode(re.sub(r"(?<=[^\x00-\x7f])\\", "?", text))
+
+
+def _parse(path: Path, data: bytes) -> Metadata:
+    if not data.strip():
+        raise SsdpeError(f"{path}: its metadata is empty. Copy it again.")
+    try:
+        document = _json(decode_text(data))
     except (ValueError, RecursionError) as error:
         raise SsdpeError(f"{path}: is not valid JSON: {error}. Mend it, or copy it again.") from None
     document = document if isinstance(document, dict) else {}
@@ -101,7 +113,7 @@ def _from_archive(path: Path) -> tuple[Metadata, Extent]:
             members = {
                 each.name: each for each in islice(archive, 1000) if each.isreg() and not each.issparse()
             }
-    except (tarfile.TarError, ValueError, OverflowError):
+    except (tarfile.TarError, ValueError, OverflowError, MemoryError):
         raise SsdpeError(
             f"{path}: is not a complete, uncompressed SigMF archive. Unpack it and name its {_META} file."
         ) from None

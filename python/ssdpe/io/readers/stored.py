@@ -14,7 +14,7 @@ from ..recording import Capture, Recording, RecordingInfo, check_request
 from .codecs import Codec
 from .options import Options
 from .storage import Storage
-from .tuning import checked_rate, intermediate_frequency, usable_bandwidth
+from .tuning import Band, checked_rate, intermediate_frequency, mhz, usable_bandwidth
 
 _PIECE_BYTES = 1 << 20
 
@@ -51,6 +51,11 @@ def _describe(path: Path, contents: Contents, options: Options) -> RecordingInfo
     notes = list(contents.notes)
     if spare := contents.storage.size % contents.codec.word_bytes:
         notes.append(f"it is cut off in the middle of a sample; the last {spare} byte(s) are left out.")
+    if options.if_hz and abs(options.if_hz) < 100:
+        notes.append(f"the IF is {options.if_hz:g} Hz. For megahertz write --if {options.if_hz:g}M.")
+    tuned_hz = contents.centre_hz if options.if_hz is None else None
+    if tuned_hz is not None and Band(tuned_hz, rate_hz).margin_hz < 0:
+        notes.append(f"it is tuned to {mhz(tuned_hz)}, so L1 is taken to alias to {mhz(if_hz)}.")
     return RecordingInfo(
         files=tuple(dict.fromkeys([path, *contents.files])),
         format=contents.format,
@@ -61,7 +66,7 @@ def _describe(path: Path, contents: Contents, options: Options) -> RecordingInfo
         bandwidth_hz=usable_bandwidth(rate_hz, if_hz, real, contents.filter_hz),
         captures=tuple(contents.captures),
         place=contents.place,
-        if_from_tuning=options.if_hz is None and contents.centre_hz is not None,
+        if_from_tuning=tuned_hz is not None,
         notes=tuple(f"{path}: {note}" for note in notes),
     )
 

@@ -69,7 +69,7 @@ def parse_number(value: object, name: str = "", unit: str = "") -> float:
     if isinstance(value, str):
         number = _from_text(value, name, unit)
     elif isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value) if abs(value) < 1e300 else math.inf
+        number = math.inf if isinstance(value, int) and value.bit_length() > 1000 else float(value)
     else:
         raise refusal(name, value, "is not a number.")
     if not math.isfinite(number):

@@ -15,7 +15,7 @@ _KEYS = {
     **dict.fromkeys(("lon", "lng", "long", "longitude", "lon_deg"), 1),
     **dict.fromkeys(("height", "height_m", "alt", "altitude"), 2),
 }
-_DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:E[+-]\d\d?)?"
+_DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:E[+-]\d{1,3})?"
 _SIZE = rf"{_DECIMAL}(?: ?°(?: ?{_DECIMAL} ?'(?: ?{_DECIMAL} ?\")?)?|(?::{_DECIMAL}){{1,2}})?"
 _SPACED = rf"\d+ {_DECIMAL}(?: {_DECIMAL})?"  # told from other fields only by the letters of the compass
 _ANGLES = (rf"[+-]?{_SIZE}", rf"(?:{_SIZE}|{_SPACED}) ?[NSEW]", rf"[NSEW] ?{_SIZE}")
