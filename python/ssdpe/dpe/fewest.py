@@ -45,7 +45,7 @@ class Judge:
 def fewest_points(
     geometry: FloatArray, shape: Shape, reference: FloatArray, near: float, margin: float
 ) -> FloatArray:
-    """(point, 4) for one domain, with a bound at most 1 + `margin` times the reference's; else the reference."""
+    """(point, 4) with a bound at most 1 + `margin` times the reference's; failing that, the reference."""
     judge = Judge(geometry, shape, reference, near)
     allowed = np.array([1 + margin, 1 + margin, max(FAR_RATIO, 1 + margin)])
     candidates = _candidates(reference)

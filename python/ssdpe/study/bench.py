@@ -107,5 +107,5 @@ def usual_state(rng: np.random.Generator) -> FloatArray:
 
 
 def rmse(errors: FloatArray) -> FloatArray:
-    """Over the first axis, the runs, of the length along the last: position or velocity with its clock term."""
+    """Over the runs, the first axis, of the length along the last, which includes the clock term."""
     return np.sqrt((errors**2).sum(-1).mean(0))

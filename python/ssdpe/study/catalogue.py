@@ -52,7 +52,7 @@ def run_experiment(
     name: str, *, runs: int | None = None, seed: int = 0, quick: bool = False, workers: Workers | None = None,
     progress: bool = False,
 ) -> Result:  # fmt: skip
-    """One of EXPERIMENTS; in this process unless `workers` are given, and with the same numbers if they are."""
+    """One of EXPERIMENTS, in this process unless `workers` are given. The numbers are the same."""
     check_name(name)
     check_size(runs, seed)
     plan = Plan(name, runs or (QUICK_RUNS if quick else RUNS), seed, quick, workers or Workers(1), progress)

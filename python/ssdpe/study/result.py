@@ -61,5 +61,5 @@ class Result:
 
 def _readable(value: object) -> str:
     if isinstance(value, float | np.floating):
-        return f"{value:.0f}" if 1000 <= abs(value) < 1e6 else f"{value:.3g}"
+        return f"{value:.0f}" if 1000 <= abs(float(value)) < 1e6 else f"{value:.3g}"
     return str(value)

@@ -57,11 +57,11 @@ def ideal_shapes(scene: Scene, use_triangle: bool = False) -> tuple[Shape, Shape
 
 
 def models(scene: Scene, design: Design, shapes: tuple[Shape, Shape], epsilon: float) -> tuple[Model, Model]:
-    """Of position and of velocity; `epsilon` is the position's."""
+    """Of position and of velocity."""
     geometry = scene.sky.geometry
     return (
         Model(replica_offsets(geometry, design.position_m), shapes[0], epsilon),
-        Model(replica_offsets(geometry, design.velocity_mps), shapes[1]),
+        Model(replica_offsets(geometry, design.velocity_mps), shapes[1], epsilon),
     )
 
 
@@ -93,7 +93,7 @@ def design_sensitivity(
 ) -> tuple[bound.Sensitivity, bound.Sensitivity]:  # fmt: skip
     """Of `design_bound`, for position and for velocity.
 
-    The scale is the paper's: real samples, taken at a rate equal to the bandwidth, with noise of that `sigma`.
+    The scale is the paper's: real samples at a rate equal to the bandwidth, with noise of that `sigma`.
     """
     variance = sigma**2 / (2 * scene.bandwidth_hz * scene.epoch_s)
     amplitude = np.sqrt(2 * variance * snr(scene, cn0_dbhz, not triangle))

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -56,14 +57,17 @@ class Sky:
         return cls(tuple(azimuth_deg), tuple(np.linspace(80, 15, max(satellites, 0))))
 
     @classmethod
-    def from_rinex(cls, nav: str | Path | list[str], utc: datetime, lat_deg: float, lon_deg: float) -> Sky:
+    def from_rinex(
+        cls, nav: str | Path | Sequence[str | Path], utc: datetime, lat_deg: float, lon_deg: float
+    ) -> Sky:
         """The healthy satellites above 10° at that time and place."""
         from ..gnss.atmosphere import pack_ionosphere
         from ..gnss.orbit import pack_orbits
         from ..gnss.ranging import sight
         from ..io.rinex import read_navigation
 
-        navigation, time = read_navigation(nav), GpsTime.from_utc(utc)
+        paths = [nav] if isinstance(nav, str | Path) else nav
+        navigation, time = read_navigation(paths), GpsTime.from_utc(utc)
         records = [record for record in navigation.current(time).values() if not record.health]
         if records:
             seen = sight(
@@ -80,6 +84,6 @@ class Sky:
                 )
         first, last = (f"{edge.utc():%Y-%m-%d %H:%M}" for edge in navigation.span())
         raise SsdpeError(
-            f"{', '.join(nav) if isinstance(nav, list) else nav}: fewer than four healthy satellites are in view "
-            f"at that time and place. Its records run from {first} to {last} UTC; check the time and the place."
+            f"{', '.join(map(str, paths))}: fewer than four healthy satellites are in view at that time and "
+            f"place. The records run from {first} to {last} UTC; check the time and the place."
         )

@@ -130,12 +130,12 @@ class _Cluster:
         """Dask would wait for ever on a cluster that has lost all its workers."""
         from concurrent.futures import CancelledError
 
-        from distributed import KilledWorker, TimeoutError, wait
+        from distributed import KilledWorker, TimeoutError
 
         try:
             while not future.done():
                 try:
-                    wait([future], timeout=1)
+                    future.exception(timeout=1)
                 except TimeoutError:
                     self._threads()
             return future.result()

@@ -65,7 +65,7 @@ def run(plan: Plan) -> Result:
         panels["rmse_m"] = "position RMSE (m)"
         for axes, (column, label) in zip(figure.subplots(1, 3, sharey=True), panels.items()):
             axes.bar_label(axes.barh(names, table[column], log=column != "rmse_m"), fmt="%.3g")
-            axes.set(xlabel=label, xmargin=0.3)
+            axes.set(xlabel=label, xmargin=0.4)
 
     return Result(
         plan.name, f"Cost and error, 4 satellites, 45 dB-Hz, 5 MHz, {len(results)} runs", table, draw

@@ -12,7 +12,7 @@ from ...dpe.shape import Shape
 from ...dpe.solver import Fit
 from ...gnss.arrays import ComplexArray, FloatArray
 from ..bench import Sums, bench_for
-from ..scene import PAPER, ideal_shapes
+from ..scene import PAPER, Scene, ideal_shapes
 
 CN0_DBHZ = 40.0
 GEOMETRY = PAPER.sky.geometry
@@ -52,8 +52,8 @@ class Plane:
     sums: Sums
 
     @classmethod
-    def draw(cls, rng: np.random.Generator) -> "Plane":
-        bench = bench_for(PAPER)
+    def draw(cls, rng: np.random.Generator, scene: Scene = PAPER) -> "Plane":
+        bench = bench_for(scene)
         epoch, state = bench.source.draw(rng), np.zeros((2, 4))
         state[0, :2] = -PLANE_CENTRE_M
         return cls(bench.correlate(epoch.samples(CN0_DBHZ), epoch.truth, state))

@@ -6,22 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from ...dpe.model import DEFAULT_EPSILON, TRIANGLE_EPSILON
 from ...dpe.sampling import Design
 from ..plan import Plan
 from ..result import Result, Table, columns
 from ..scene import AXIS_UNITS, DOMAINS, PAPER, UNITS, design_bound, design_sensitivity
 
 _CN0_DBHZ = 40.0
-_EPSILON = 1e-6  # small, so that the bound is that of the points and not of the regularisation
 _ALPHAS = (2, 4)
-_SHAPES = ("triangle", "band_limited")
+_SHAPES = {"triangle": TRIANGLE_EPSILON, "band_limited": DEFAULT_EPSILON}
 
 
 def _row(case: tuple[str, int, float]) -> Table:
     shape, alpha, beta_m = case
     setting = PAPER, _CN0_DBHZ, Design.grid(alpha, beta_m, beta_m / 10)
-    position_m, velocity_mps = design_bound(*setting, triangle=shape == "triangle", epsilon=_EPSILON).rms
-    position, velocity = design_sensitivity(*setting, triangle=shape == "triangle", epsilon=_EPSILON)
+    position_m, velocity_mps = design_bound(
+        *setting, triangle=shape == "triangle", epsilon=_SHAPES[shape]
+    ).rms
+    position, velocity = design_sensitivity(*setting, triangle=shape == "triangle", epsilon=_SHAPES[shape])
     return {
         "shape": shape, "alpha": alpha, "beta_m": beta_m, "position_m": position_m,
         "position_w_j": position.weight_j, "beta_mps": beta_m / 10, "velocity_mps": velocity_mps,
@@ -45,8 +47,8 @@ def run(plan: Plan) -> Result:
                 name = f"{shape.replace('_', '-')}, α = {alpha}"
                 top.plot(beta, points[f"{domain}_{unit}"][chosen], style, label=name)
                 bottom.plot(beta, 100 * points[f"{domain}_w_j"][chosen], style)
-            top.set(title=domain, ylabel=f"bound ({label})")
-            bottom.set(xlabel=f"β ({label})", ylabel="W_J (%)")
-        grid[0, 0].legend()
+            top.set(title=domain, ylabel=f"bound ({label})", ylim=(0, 1.1 * top.get_ylim()[1]))
+            bottom.set(xlabel=f"β ({label})", ylabel="W_J (%)", ylim=(0, 102))
+        grid[0, 1].legend()
 
     return Result(plan.name, "Bound against α and β, 4 satellites, 40 dB-Hz, 5 MHz", table, draw, points)
