@@ -2,7 +2,7 @@
 """Every PMT that the blocks exchange, encoded and decoded here alone."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta, timezone
 from functools import cache
 from typing import Any
@@ -10,10 +10,20 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..dpe.bank import Bank, Layout
+from ..dpe.curves import Curves
+from ..dpe.sampling import Design
+from ..dpe.shape import Peak, Shape
+from ..gnss.arrays import FloatArray
 from ..gnss.ephemeris import Ephemeris, Klobuchar, NavigationData
+from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
 from ..gnss.place import Place
 from ..gnss.results import Fix, SatelliteStatus, Status, Surface
+from ..receiver.aiding import Aid
+from ..receiver.epoch import Epoch, Lock, Look, Steering
+from ..receiver.state import State
+from . import wire
 
 Pmt = Any
 
@@ -28,61 +38,198 @@ def symbol(name: str) -> Pmt:
 
 
 def _encode(value: Any) -> Pmt:
-    if isinstance(value, float):
-        return pmt.from_double(value)
-    if isinstance(value, str):
-        return pmt.intern(value)
-    if isinstance(value, int):
-        return pmt.from_long(value)
-    if isinstance(value, np.ndarray):
-        return pmt.init_f64vector(value.size, value.ravel().tolist())
-    if isinstance(value, tuple):
-        return pmt.make_tuple(*map(_encode, value)) if len(value) < 2 else _tuple(value)
-    return _dictionary(vars(value))
+    return pmt.deserialize_str(wire.pack(value))
 
 
-def _tuple(values: tuple[Any, ...]) -> Pmt:
-    vector = pmt.make_vector(len(values), pmt.PMT_NIL)
-    for index, value in enumerate(values):
-        pmt.vector_set(vector, index, _encode(value))
-    return pmt.to_tuple(vector)
+def _decode(message: Pmt) -> Any:
+    try:
+        return wire.unpack(pmt.serialize_str(message))
+    except ValueError:  # made by another block, from more kinds of PMT than ours use
+        return pmt.to_python(message)
 
 
-def _dictionary(values: Mapping[str, Any]) -> Pmt:
-    """Keys whose value is None are left out."""
-    message = pmt.make_dict()
-    for key, value in values.items():
-        if value is not None:
-            message = pmt.dict_add(message, symbol(key), _encode(value))
-    return message
+def _entry(message: Pmt, key: str) -> Pmt | None:
+    """`message` must be a dictionary."""
+    value = pmt.dict_ref(message, symbol(key), pmt.PMT_NIL)
+    return None if pmt.is_null(value) else value
 
 
-def encode_fix(fix: Fix) -> Pmt:
-    return _dictionary(vars(fix))
+def _expect_dictionary(message: Pmt, port: str, key: str) -> Pmt:
+    value = _entry(message, key) if pmt.is_dict(message) else None
+    if value is None:
+        raise SsdpeError(f"the {port} input got a message of another kind: check what is wired to it")
+    return value
+
+
+def encode_fix(fix: Fix, steering: Steering | None = None) -> Pmt:
+    """The `steering` key is for the correlator alone."""
+    if steering is None:
+        return _encode(fix)
+    figures = [steering.index, steering.lock_number, float(steering.failed)]
+    if steering.state:
+        figures += [steering.state.clock_s, *steering.state.vector.tolist()]
+    return _encode(vars(fix) | {"steering": np.array(figures, float)})
+
+
+def decode_steering(message: Pmt) -> Steering:
+    index, lock_number, failed, *state = pmt.f64vector_elements(
+        _expect_dictionary(message, "pvt", "steering")
+    )
+    return Steering(
+        int(index), int(lock_number), State(state[0], np.array(state[1:])) if state else None, bool(failed)
+    )
 
 
 def decode_fix(message: Pmt) -> Fix:
-    values = pmt.to_python(message)
+    values = _decode(message)
+    if not isinstance(values, dict) or "t_s" not in values:
+        raise SsdpeError("the pvt input got a message of another kind: check what is wired to it")
     return Fix(**{key: value for key, value in values.items() if key in _FIX_KEYS})
 
 
+class EpochEncoder:
+    """Makes `bank` and `caf` messages. Parts that outlast an epoch are encoded once and shared."""
+
+    def __init__(self) -> None:
+        self._kept: dict[str, tuple[Any, Pmt]] = {}
+
+    def _add(self, message: Pmt, key: str, value: Any) -> Pmt:
+        if key not in self._kept or self._kept[key][0] is not value:
+            self._kept[key] = (value, _encode(value))
+        return pmt.dict_add(message, symbol(key), self._kept[key][1])
+
+    def encode(self, epoch: Epoch, with_curves: bool) -> Pmt:
+        values: dict[str, Any] = {"index": epoch.index, "t_s": epoch.t_s}
+        if look := epoch.look:
+            values |= {
+                "position_values": look.bank.position_values,
+                "velocity_values": look.bank.velocity_values,
+                "noise": look.bank.noise,
+                "duration_s": look.duration_s,
+                "clock_s": look.centre.clock_s,
+                "centre": look.centre.vector,
+                "sky": look.sky,
+                "curves": look.curves if with_curves else None,
+            }
+        message = self._add(_encode({"epoch": values}), "report", epoch.report)
+        return (
+            self._add(self._add(message, "lock", look.lock), "layout", look.bank.layout) if look else message
+        )
+
+
+class EpochDecoder:
+    """Gives the same objects for the parts that two messages share."""
+
+    def __init__(self, port: str) -> None:
+        self._port = port
+        self._kept: dict[str, tuple[Pmt, Any]] = {}
+
+    def _part(self, message: Pmt, key: str, decode: Callable[[Pmt], Any]) -> Any:
+        part = pmt.dict_ref(message, symbol(key), pmt.PMT_NIL)
+        if key not in self._kept or not pmt.eq(self._kept[key][0], part):
+            self._kept[key] = (part, decode(part))
+        return self._kept[key][1]
+
+    def decode(self, message: Pmt) -> Epoch:
+        values = _decode(_expect_dictionary(message, self._port, "epoch"))
+        report = self._part(message, "report", decode_status)
+        if "noise" not in values:
+            return Epoch(values["index"], values["t_s"], report)
+        lock, layout = (
+            self._part(message, "lock", _decode_lock),
+            self._part(message, "layout", _decode_layout),
+        )
+        count = len(layout.prns)
+        by_satellite = (values[key].reshape(count, -1) for key in ("position_values", "velocity_values"))
+        bank = Bank(layout, next(by_satellite), next(by_satellite), values["noise"])
+        curves = values.get("curves")
+        if curves:
+            curves = Curves(
+                **curves | {key: curves[key].reshape(count, -1) for key in ("by_range", "pieces")}
+            )
+        centre, sky = State(values["clock_s"], values["centre"]), values["sky"].reshape(-1, count)
+        return Epoch(
+            values["index"],
+            values["t_s"],
+            report,
+            Look(lock, centre, values["duration_s"], sky, bank, curves),
+        )
+
+
+def _decode_lock(message: Pmt) -> Lock:
+    values = {"exact_time_ms": None, "leap_s": None} | _decode(message)
+    return Lock(**values | {"origin": GpsTime(**values["origin"])})
+
+
+def _decode_layout(message: Pmt) -> Layout:
+    def shape(key: str) -> Shape:
+        return Shape(
+            **{name: Peak(peak["table"].reshape(-1, 2), peak["step"]) for name, peak in values[key].items()}
+        )
+
+    values = _decode(message)
+    prns = values["prns"].astype(np.int64)
+    design = Design(**{key: points.reshape(-1, 4) for key, points in values["design"].items()})
+    ranges_m, rates_mps = (
+        values[key].reshape(len(prns), -1) for key in ("range_offsets_m", "rate_offsets_mps")
+    )
+    return Layout(
+        prns, design, ranges_m, rates_mps, shape("range_shape"), shape("rate_shape"), values["epsilon"]
+    )
+
+
+def decode_aid(message: Pmt) -> Aid:
+    """Keys as in `pvt`. A covariance is 9 numbers or 3 variances, east, north and up."""
+
+    def numbers(*keys: str) -> FloatArray | None:
+        return np.array([values[key] for key in keys], float) if any(key in values for key in keys) else None
+
+    def covariance(key: str) -> FloatArray | None:
+        if key not in values:
+            return None
+        figures = np.array(values[key], float).ravel()
+        return np.diag(figures) if len(figures) == 3 else figures.reshape(3, 3)
+
+    values = pmt.to_python(message) if pmt.is_dict(message) else None
+    if not isinstance(values, dict):
+        raise SsdpeError("an aid message must be a dictionary")
+    try:
+        place = numbers("lat_deg", "lon_deg", "height_m")
+        position_m = numbers("x_m", "y_m", "z_m") if place is None else Place(*place).ecef()
+        velocity_mps = numbers("ve_mps", "vn_mps", "vu_mps")
+        t_s = float(values["t_s"]) if "t_s" in values else None
+        return Aid(
+            t_s,
+            position_m,
+            covariance("position_covariance"),
+            velocity_mps,
+            covariance("velocity_covariance"),
+        )
+    except KeyError as missing:
+        raise SsdpeError(f"an aid message lacks {missing}") from None
+    except (TypeError, ValueError):
+        raise SsdpeError("an aid message needs numbers, and covariances of 3 or 9 of them") from None
+
+
 def encode_status(status: Status) -> Pmt:
-    return _dictionary(vars(status))
+    return _encode(status)
 
 
 def decode_status(message: Pmt) -> Status:
-    values = pmt.to_python(message)
+    _expect_dictionary(message, "status", "state")
+    values = _decode(message)
     unknown = dict.fromkeys(("azimuth_deg", "elevation_deg", "cn0_dbhz"))
     values["satellites"] = tuple(SatelliteStatus(**unknown | row) for row in values["satellites"])
     return Status(**values)
 
 
 def encode_surface(surface: Surface) -> Pmt:
-    return _dictionary(vars(surface))
+    return _encode(surface)
 
 
 def decode_surface(message: Pmt) -> Surface:
-    values = pmt.to_python(message)
+    _expect_dictionary(message, "surface", "power")
+    values = _decode(message)
     axis_m = values["axis_m"]
     power = values["power"].reshape(len(axis_m), -1)
     points_m, path_m = (values[key].reshape(-1, 2) for key in ("points_m", "path_m"))
@@ -90,17 +237,23 @@ def decode_surface(message: Pmt) -> Surface:
 
 
 def encode_navigation(navigation: NavigationData) -> Pmt:
-    return _dictionary(vars(navigation))
+    return _encode(navigation)
 
 
 def decode_navigation(message: Pmt) -> NavigationData:
-    values = pmt.to_python(message)
+    _expect_dictionary(message, "nav", "ephemerides")
+    values = _decode(message)
     records = tuple(
         Ephemeris(**record | {key: GpsTime(**record[key]) for key in ("toc", "toe")})
         for record in values["ephemerides"]
     )
     ionosphere = Klobuchar(**values["ionosphere"]) if "ionosphere" in values else None
     return NavigationData(records, ionosphere, values.get("leap_seconds"))
+
+
+def is_wired(block: Any, port: str) -> bool:
+    """Whether anything listens to a block's output."""
+    return not pmt.is_null(block.message_subscribers(symbol(port)))
 
 
 def start_tags(
@@ -110,7 +263,7 @@ def start_tags(
     facts = {"first_index": int(first_index), "bandwidth_hz": bandwidth_hz and float(bandwidth_hz)}
     return [
         (symbol("rx_rate"), pmt.from_double(rate_hz)),
-        (symbol("ssdpe_start"), _dictionary(facts | {"place": place})),
+        (symbol("ssdpe_start"), _encode(facts | {"place": place})),
     ]
 
 

@@ -18,16 +18,19 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _VECTOR_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 
-def kernel(function: _Function) -> _Function:
-    """Compile with numba: without the GIL, cached on disk, in strict IEEE arithmetic."""
+def _compile(function: _Function, **options: Any) -> _Function:
     import numba
 
-    return cast(_Function, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
+    from . import compiling  # noqa: F401  (announces a first compile)
+
+    return cast(_Function, numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile with numba: without the GIL, cached on disk, in strict IEEE arithmetic."""
+    return _compile(function)
 
 
 def vector_kernel(function: _Function) -> _Function:
     """Like `kernel`, but the compiler may reorder sums to vectorise them."""
-    import numba
-
-    compiler = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=_VECTOR_MATH)
-    return cast(_Function, compiler(function))
+    return _compile(function, fastmath=_VECTOR_MATH)

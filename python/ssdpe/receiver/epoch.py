@@ -60,4 +60,4 @@ class Steering:
     index: int
     lock_number: int = -1
     state: State | None = None
-    time_sigma_s: float = 0.0
+    failed: bool = False  # the solver met an error, and will answer no more

@@ -12,6 +12,7 @@ from ..gnss.signal import Signal
 from .acquisition import Observation
 from .almanac import Almanac, describe_span
 from .first_fix import FirstFix, Guess, RangeProblem
+from .hindsight import FASTEST_MPS
 from .settings import Hints
 
 MIRRORED = "the spectrum is mirrored (every Doppler has the wrong sign): use --invert-spectrum"
@@ -37,7 +38,7 @@ class Locator:
         return Guess(
             hints.near.ecef(),
             hints.time + clock_s,
-            hints.near_sigma_m + 300 * abs(clock_s),
+            hints.near_sigma_m + FASTEST_MPS * abs(clock_s),
             hints.time_sigma_s,
         )
 

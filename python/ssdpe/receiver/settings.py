@@ -36,6 +36,7 @@ class Hints:
     time_sigma_s: float = math.inf  # finite only for a time that this receiver measured
     near_sigma_m: float = math.inf  # likewise
     offset_hz: float = 0.0  # the Doppler shift that the oscillator gives every satellite
+    notes: tuple[str, ...] = ()  # what an earlier pass found wrong with the user's hints
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from ..dpe.correlation import Correlator
 from ..dpe.resampling import samples_per_chip
 from ..dpe.sampling import reach
 from ..gnss.arrays import ComplexArray
+from ..gnss.ephemeris import NavigationData
 from ..gnss.results import SatelliteStatus, Status
 from ..gnss.signal import GPS_L1CA, Signal
 from .acquisition import LAGS, Snapshot, snapshot_rate_hz, without_leaks
@@ -21,6 +22,7 @@ from .conditioning import Conditioner
 from .epoch import Epoch, Lock, Look, Steering
 from .first_fix import FirstFix
 from .follower import Follower, Layouts
+from .hindsight import WAIT_FOR_IONOSPHERE_S, LateStart
 from .scouts import SCOUT_REACH_M, Scouts
 from .settings import Hints, Settings
 from .startup import Attempt, Starter
@@ -52,9 +54,9 @@ class Tracker:
         self.wanted = 1
         self.skipped = 0
         self.published = 0
-        self.late_start: tuple[FirstFix, float] | None = (
-            None  # the first fix and its clock, if scouts made it
-        )
+        self.late_start: LateStart | None = None  # the first fix, if it took the scouts to make it
+        self._hindsight: Hints | None = None
+        self._scouting_since_s = 0.0
         self._signal, self._settings, self._first_index = signal, settings, first_index
         if hints.time is not None:
             hints = replace(hints, time=hints.time + first_index / rate_hz)
@@ -82,7 +84,7 @@ class Tracker:
         self._centre_is_fix = False
         self._timed_gap = self._broken = False
         self._attempt: tuple[Attempt, float] | None = None
-        self._notes: tuple[str, ...] = ()
+        self._notes = hints.notes
         self._report = Status(0.0, "searching")
         self._poll_s = 0.0
         self._searched_s = dict.fromkeys(set(signal.prns) - settings.excluded_prns, -math.inf)
@@ -96,6 +98,25 @@ class Tracker:
     def finished(self) -> bool:
         stretches = self.stream.stretches
         return len(stretches) == 1 and stretches[0].end is not None and self._epoch_end(stretches[0]) is None
+
+    @property
+    def backlog_s(self) -> float:
+        """Signal that has arrived and waits its turn; a search that looks ahead is not behind."""
+        ahead_s = self._attempt[1] if self._attempt else self._settings.epoch_s
+        return (self.stream.received - self._next) / self.stream.rate_hz - ahead_s
+
+    def hindsight(self, ended: bool) -> Hints | None:
+        """Hints for a second pass after a late start, once they are complete or the samples have `ended`."""
+        if ended and self.late_start and not self._hindsight:
+            skipped_s = self._first_index / self.stream.rate_hz
+            self._hindsight = self.late_start.hints(
+                self._signal, self.almanac.everything(), skipped_s, self._notes
+            )
+        return self._hindsight
+
+    def give(self, navigation: NavigationData) -> None:
+        self.almanac.give(navigation)
+        self._starter.hurry()
 
     def steer(self, answer: Steering) -> None:
         """A second answer to one epoch is ignored."""
@@ -111,6 +132,7 @@ class Tracker:
                 break
             self._next, self._attempt = end, None
             self.skipped += 1
+        self.stream.release(self._next - self._margin)
 
     def step(self) -> Epoch | None:
         self.wanted = 0
@@ -130,6 +152,10 @@ class Tracker:
             self._look_round(stretch, end, clock_s)
         t_s = (self._first_index + (self._next + end) / 2) / self.stream.rate_hz
         epoch = Epoch(self.published, t_s, self._describe(look, fault, clock_s), look)
+        if self.late_start:
+            self.hindsight(
+                bool(self.almanac.ionosphere) or clock_s > self.late_start.clock_s + WAIT_FOR_IONOSPHERE_S
+            )
         self.published += 1
         self._next = end
         self.stream.release(end - self._margin)
@@ -201,6 +227,7 @@ class Tracker:
             if over.value:
                 self._begin(over.value, clock_s)
             elif not self._follower:
+                self._scouting_since_s = clock_s
                 self._scouts.add(self._starter.found, clock_s)
             return True
         self._attempt = (attempt, seconds)
@@ -215,7 +242,7 @@ class Tracker:
 
     def _begin(self, fix: FirstFix, clock_s: float) -> None:
         if self._lock is None:
-            self._notes = tuple(self._starter.locator.wrong_hints(fix, clock_s))
+            self._notes += tuple(self._starter.locator.wrong_hints(fix, clock_s))
         before = self._follower.lock if self._follower else self._lock
         start = self._starter.begin(fix, clock_s, self._timed_gap)
         keeps_time = start.keeps_time and (self._timed_gap or not self._broken)
@@ -256,7 +283,7 @@ class Tracker:
             )
         elif fix := self._starter.from_scouts(self._scouts.observations(), middle_s):
             if self._lock is None:
-                self.late_start = (fix, middle_s)
+                self.late_start = LateStart(fix, middle_s, self._scouting_since_s == 0)
             self._begin(fix, middle_s)
         elif self._starter.mirrored:
             self._scouts.clear()

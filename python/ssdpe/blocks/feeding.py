@@ -1,0 +1,181 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Feeds a stream with its tags to the tracker, and hands on the epochs: for a recording, or live."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime, timedelta, timezone
+from typing import Any
+
+from ..gnss.arrays import ComplexArray
+from ..gnss.compiling import last_compile_s
+from ..gnss.ephemeris import NavigationData
+from ..gnss.errors import SsdpeError
+from ..gnss.gpstime import GpsTime
+from ..gnss.place import Place
+from ..receiver.epoch import Epoch, Steering
+from ..receiver.settings import Hints, Settings
+from ..receiver.tracker import Tracker
+
+Tags = dict[str, Any]  # the tags on one sample, by key
+
+_CALENDAR_S = (9e8, 4.1e9)  # an rx_time outside these years is a radio's own count, not UTC
+_FIRST_ANSWER_S = 20.0
+_MOST_AHEAD = 8  # epochs by which a solver that only sets the pace may lag
+_MOST_DELAY_S = 0.12
+_MOST_QUEUED_S = 0.5
+
+
+class Feeder:
+    """For a recording: takes no more samples than the next epoch needs, and skips nothing."""
+
+    def __init__(
+        self, rate_hz: float, settings: Settings, hints: Hints, publish: Callable[[Epoch], None]
+    ) -> None:
+        self.settings, self.hints = settings, hints
+        self.tracker: Tracker | None = None
+        self.solver_failed = False
+        self.on_late_start: Callable[[], None] = lambda: None
+        self._rate_hz, self._publish = rate_hz, publish
+        self._navigation: deque[NavigationData] = deque()
+        self._paced: int | None = None
+        self._began_s = 0.0
+
+    def answer(self, steering: Steering) -> None:
+        self.solver_failed |= steering.failed
+        if self.tracker:
+            self.tracker.steer(steering)
+
+    def pace(self, steering: Steering) -> None:
+        self.solver_failed |= steering.failed
+        self._paced = steering.index + 1
+
+    def give(self, navigation: NavigationData) -> None:
+        self._navigation.append(navigation)
+
+    def begin(self, tags: Tags) -> Tracker:
+        """What the first sample's tags say fills in for what the user left out."""
+        facts = tags.get("ssdpe_start", {})
+        rate_hz = self._rate_hz or tags.get("rx_rate")
+        if not rate_hz:
+            raise SsdpeError("the sample rate is 0 and the source does not tag its own: set samp_rate")
+        if "ssdpe_start" in tags and abs(tags["rx_rate"] / rate_hz - 1) > 1e-6:
+            raise SsdpeError(
+                f"samp_rate is {rate_hz:.0f} Hz but the source sends {tags['rx_rate']:.0f} Hz: set it to 0"
+            )
+        hints, first_index = self.hints, facts.get("first_index", 0)
+        stamp_s = sum(tags.get("rx_time", ()))
+        if hints.time is None and _CALENDAR_S[0] < stamp_s < _CALENDAR_S[1]:
+            utc = datetime(1970, 1, 1, tzinfo=timezone.utc) + timedelta(seconds=stamp_s)
+            hints = replace(hints, time=GpsTime.from_utc(utc) + -first_index / rate_hz)
+        if hints.near is None and "place" in facts:
+            hints = replace(hints, near=Place(**facts["place"]))
+        settings = replace(
+            self.settings, bandwidth_hz=self.settings.bandwidth_hz or facts.get("bandwidth_hz")
+        )
+        self.tracker = Tracker(rate_hz, settings, hints, first_index)
+        return self.tracker
+
+    def put(self, samples: ComplexArray, tags: Tags) -> None:
+        """`tags` are those of the first sample; the others have none."""
+        stream = (self.tracker or self.begin(tags)).stream
+        if "rx_time" in tags:
+            stream.stamp(*tags["rx_time"])
+        if "ssdpe_gap" in tags:
+            stream.mark_gap()
+        stream.append(samples)
+        if "ssdpe_end" in tags:
+            stream.close()
+
+    def step(self) -> bool:
+        """Publish one epoch if that is possible."""
+        tracker = self.tracker
+        assert tracker is not None
+        while self._navigation:
+            tracker.give(self._navigation.popleft())
+        if self._paced is not None and tracker.published - self._paced > _MOST_AHEAD:
+            tracker.wanted = 0
+            return False
+        epoch = tracker.step()
+        if epoch is None:
+            self._check_answers(tracker)
+            return False
+        if tracker.late_start:
+            self.on_late_start()
+        if epoch.index == 0:
+            self._began_s = time.monotonic()
+        self._publish(epoch)
+        return True
+
+    def _check_answers(self, tracker: Tracker) -> None:
+        never_answered = 0 < tracker.published == tracker.unanswered
+        if never_answered and time.monotonic() - max(self._began_s, last_compile_s()) > _FIRST_ANSWER_S:
+            raise SsdpeError(
+                "no solver answers: wire a solver's pvt output back to the correlator's pvt input"
+            )
+
+
+class LiveFeeder(Feeder):
+    """`offer` only copies to a bounded queue. `run`, on a thread of its own, skips epochs when it is behind."""
+
+    def __init__(
+        self, rate_hz: float, settings: Settings, hints: Hints, publish: Callable[[Epoch], None]
+    ) -> None:
+        super().__init__(rate_hz, settings, hints, publish)
+        self._queue: deque[tuple[ComplexArray, Tags]] = deque()
+        self._queued = 0
+        self._dropped = 0  # samples missing before the head of the queue
+        self._dropped_tags = False
+        self._news = threading.Event()
+        self._lock = threading.Lock()
+        self._stopped = False
+
+    def answer(self, steering: Steering) -> None:
+        super().answer(steering)
+        self._news.set()
+
+    def offer(self, samples: ComplexArray, tags: Tags) -> None:
+        rate_hz = (self.tracker or self.begin(tags)).stream.rate_hz
+        with self._lock:
+            self._queue.append((samples.copy(), tags))
+            self._queued += len(samples)
+            while self._queued - len(self._queue[0][0]) > _MOST_QUEUED_S * rate_hz:
+                old, old_tags = self._queue.popleft()
+                self._queued, self._dropped = self._queued - len(old), self._dropped + len(old)
+                self._dropped_tags |= (
+                    bool(old_tags.keys() & {"rx_time", "ssdpe_gap"}) and "ssdpe_start" not in old_tags
+                )
+        self._news.set()
+
+    def stop(self) -> None:
+        self._stopped = True
+        self._news.set()
+
+    def run(self) -> None:
+        while not self._stopped and not self.solver_failed:
+            self._news.clear()
+            tracker = self.tracker
+            if tracker and self._catch_up(tracker) and self.step():
+                continue
+            if tracker and tracker.finished and not tracker.unanswered:
+                return
+            self._news.wait(0.05)
+
+    def _catch_up(self, tracker: Tracker) -> bool:
+        """Move the queue into the tracker, and skip what is too old. False while there are no samples."""
+        with self._lock:
+            queue, self._queue, self._queued = self._queue, deque(), 0
+            dropped, gap, self._dropped, self._dropped_tags = self._dropped, self._dropped_tags, 0, False
+        stream = tracker.stream
+        if dropped:
+            stream.skip(dropped)
+            if gap:
+                stream.mark_gap()
+            tracker.skip_to(stream.received)
+        for samples, tags in queue:
+            self.put(samples, tags)
+        if tracker.backlog_s > _MOST_DELAY_S:
+            tracker.skip_to(stream.received - round(2 * self.settings.epoch_s * stream.rate_hz))
+        return stream.received > 0

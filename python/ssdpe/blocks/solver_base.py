@@ -1,0 +1,66 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the two solver blocks share."""
+
+from gnuradio import gr
+
+from ..dpe.sampling import geometry
+from ..dpe.surface import horizontal_cut
+from ..gnss.results import Fix
+from ..receiver.epoch import AZIMUTH, ELEVATION, Epoch, Steering
+from ..receiver.navigator import Navigator, Solution
+from . import messages
+from .failure import Guarded, describe, guarded
+from .messages import Pmt, symbol
+
+_REPORT_S = 0.19  # of signal, between status and surface messages
+
+
+class Solver(Guarded, gr.basic_block):
+    """Answers each epoch on `port` with one `pvt` message, and a few times a second `status` and `surface`."""
+
+    def __init__(self, name: str, port: str, navigator: Navigator) -> None:
+        gr.basic_block.__init__(self, name=name, in_sig=None, out_sig=None)
+        for name, handler in ((port, self._on_epoch), ("aid", self._on_aid)):
+            self.message_port_register_in(symbol(name))
+            self.set_msg_handler(symbol(name), handler)
+        for name in ("pvt", "status", "surface"):
+            self.message_port_register_out(symbol(name))
+        self._navigator = navigator
+        self._decoder = messages.EpochDecoder(port)
+        self._reported = (-1.0, "")  # time and reason of the last status
+        self._t_s = 0.0
+        self.keep_alive()
+
+    def _on_epoch(self, message: Pmt) -> None:
+        self._solve(message)
+        if self.error:  # the correlator must not wait for answers that will never come
+            fix = Fix(self._t_s, reason=describe(self.error))
+            self.message_port_pub(symbol("pvt"), messages.encode_fix(fix, Steering(-1, failed=True)))
+
+    @guarded
+    def _solve(self, message: Pmt) -> None:
+        epoch = self._decoder.decode(message)
+        self._t_s = epoch.t_s
+        solution = self._navigator.solve(epoch)
+        if abs(epoch.t_s - self._reported[0]) >= _REPORT_S or solution.fix.reason != self._reported[1]:
+            self._reported = (epoch.t_s, solution.fix.reason)
+            self._report(epoch, solution)
+        self.message_port_pub(symbol("pvt"), messages.encode_fix(solution.fix, solution.steering))
+
+    def _report(self, epoch: Epoch, solution: Solution) -> None:
+        if messages.is_wired(self, "status"):
+            self.message_port_pub(
+                symbol("status"), messages.encode_status(self._navigator.status(epoch, solution))
+            )
+        if epoch.look and solution.path_m is not None and messages.is_wired(self, "surface"):
+            rows = geometry(epoch.look.sky[AZIMUTH], epoch.look.sky[ELEVATION])
+            surface = horizontal_cut(epoch.t_s, epoch.look.bank, rows, solution.path_m)
+            self.message_port_pub(symbol("surface"), messages.encode_surface(surface))
+
+    @guarded
+    def _on_aid(self, message: Pmt) -> None:
+        self._navigator.aid(messages.decode_aid(message))
+
+    def stop(self) -> bool:
+        self.release()
+        return True

@@ -1,0 +1,175 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The block that turns samples into correlation values."""
+
+import threading
+import time as clock
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from gnuradio import gr
+
+from ..dpe.grid import Grid
+from ..dpe.sampling import Design
+from ..gnss.arrays import ComplexArray
+from ..gnss.errors import SsdpeError
+from ..receiver.epoch import Epoch
+from ..receiver.settings import Settings
+from . import messages
+from .arguments import (
+    NavArgument,
+    PlaceArgument,
+    TimeArgument,
+    read_design,
+    read_hints,
+    read_prns,
+    whole_number,
+)
+from .failure import WORK_DONE, Guarded, guarded
+from .feeding import Feeder, LiveFeeder, Tags
+from .messages import Pmt, symbol
+
+_NAP_S = 1e-4
+
+
+class ss_correlator(Guarded, gr.sync_block):
+    """Correlates all satellites at the sampling points round the last fix, which it gets back on `pvt`.
+
+    It publishes `bank` for ssdpe_solver and `caf` for gsdpe_solver. A second solver's `pvt` goes to `pace`.
+    A `samp_rate` or `bandwidth` of 0 is taken from the source's tags. `nav`, `time` and `near` are hints.
+    """
+
+    def __init__(
+        self,
+        samp_rate: float = 0.0,
+        nav: NavArgument = "",
+        time: TimeArgument = "",
+        near: PlaceArgument = "",
+        live: bool = False,
+        *,
+        alpha: int = 2,
+        beta_m: float = 150.0,
+        beta_mps: float = 15.0,
+        points: str | Path = "",
+        epoch_ms: float = 20.0,
+        if_freq: float = 0.0,
+        bandwidth: float = 0.0,
+        shape: str = "measured",
+        elevation_mask_deg: float = 5.0,
+        exclude: str | Sequence[int] = "",
+        reach_m: float = 0.0,
+    ) -> None:
+        design = (
+            read_design(points) if points else Design.grid(whole_number(alpha, "alpha"), beta_m, beta_mps)
+        )
+        settings = Settings(
+            design, epoch_ms / 1e3, float(if_freq), float(bandwidth) or None, shape, elevation_mask_deg,
+            reach_m or Grid().reach_m, read_prns(exclude),
+        )  # fmt: skip
+        if samp_rate:
+            settings.check_rate(samp_rate)
+        hints = read_hints(nav, time, near)
+        gr.sync_block.__init__(self, name="ss_correlator", in_sig=[np.complex64], out_sig=None)
+        for port, handler in (("pvt", self._on_pvt), ("pace", self._on_pace), ("nav", self._on_nav)):
+            self.message_port_register_in(symbol(port))
+            self.set_msg_handler(symbol(port), handler)
+        for port in ("bank", "caf"):
+            self.message_port_register_out(symbol(port))
+        self._feeder = (LiveFeeder if live else Feeder)(float(samp_rate), settings, hints, self._publish)
+        self._encoder = messages.EpochEncoder()
+        self._ports: list[str] = []
+        self._worker: threading.Thread | None = None
+        self._held = 0  # samples that the feeder has, but that are not consumed yet
+        self._ended = False
+        if live:
+            from .warm_up import warm_up
+
+            warm_up()
+        self.keep_alive()
+
+    @guarded
+    def _on_pvt(self, message: Pmt) -> None:
+        self._feeder.answer(messages.decode_steering(message))
+
+    @guarded
+    def _on_pace(self, message: Pmt) -> None:
+        self._feeder.pace(messages.decode_steering(message))
+
+    @guarded
+    def _on_nav(self, message: Pmt) -> None:
+        self._feeder.give(messages.decode_navigation(message))
+
+    def _publish(self, epoch: Epoch) -> None:
+        if not self._ports:
+            raise SsdpeError("no solver listens: wire bank to ssdpe_solver, or caf to gsdpe_solver")
+        for port in self._ports:
+            self.message_port_pub(symbol(port), self._encoder.encode(epoch, with_curves=port == "caf"))
+
+    def start(self) -> bool:
+        self._ports = [port for port in ("bank", "caf") if messages.is_wired(self, port)]
+        if isinstance(self._feeder, LiveFeeder):
+            self._worker = threading.Thread(target=self._run_live, args=[self._feeder], daemon=True)
+            self._worker.start()
+        return True
+
+    @guarded
+    def _run_live(self, feeder: LiveFeeder) -> None:
+        feeder.run()
+
+    def stop(self) -> bool:
+        if isinstance(self._feeder, LiveFeeder) and self._worker:
+            self._feeder.stop()
+            self._worker.join()
+        self.release()
+        return True
+
+    def _next_piece(self, samples: ComplexArray, most: int) -> tuple[ComplexArray, Tags]:
+        """The samples after those held, up to the next tag; and the first one's tags."""
+        first, count = self.nitems_read(0) + self._held, min(len(samples) - self._held, most)
+        tags = {}
+        for offset, key, value in messages.read_tags(self.get_tags_in_range(0, first, first + count)):
+            if offset == first:
+                tags[key] = value
+            else:
+                count = min(count, offset - first)
+        self._held += count
+        return samples[self._held - count : self._held], tags
+
+    @guarded
+    def work(self, input_items: Sequence[ComplexArray], output_items: Sequence[ComplexArray]) -> int:
+        samples, feeder = input_items[0], self._feeder
+        if feeder.solver_failed:
+            return WORK_DONE
+        busy = (
+            self._work_live(samples, feeder)
+            if isinstance(feeder, LiveFeeder)
+            else self._work_through(samples, feeder)
+        )
+        # GNU Radio ends this block as soon as the last sample is consumed, so one is kept while there is work.
+        consumed = min(self._held, len(samples) - busy)
+        self._held -= consumed
+        return consumed
+
+    def _work_live(self, samples: ComplexArray, feeder: LiveFeeder) -> bool:
+        while self._held < len(samples):
+            piece, tags = self._next_piece(samples, len(samples))
+            feeder.offer(piece, tags)
+            self._ended = "ssdpe_end" in tags
+        if busy := bool(self._ended and self._worker and self._worker.is_alive()):
+            clock.sleep(10 * _NAP_S)
+        return busy
+
+    def _work_through(self, samples: ComplexArray, feeder: Feeder) -> bool:
+        """At most one epoch a call, since answers are handled only between calls."""
+        while True:
+            tracker = feeder.tracker
+            if tracker and feeder.step():
+                return True
+            wanted = tracker.wanted if tracker else 1
+            if wanted and self._held < len(samples):
+                feeder.put(*self._next_piece(samples, wanted))
+            elif tracker and (tracker.unanswered or not (wanted or tracker.finished)):
+                clock.sleep(_NAP_S)
+                return True
+            else:
+                return False

@@ -1,0 +1,90 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The whole receiver in one block."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from gnuradio import gr
+
+from ..receiver.settings import check_choice
+from .arguments import NavArgument, PlaceArgument, TimeArgument
+from .gsdpe_solver import gsdpe_solver, make_grid
+from .solver_base import Solver
+from .ss_correlator import ss_correlator
+from .ssdpe_solver import ssdpe_solver
+
+
+class ssdpe_receiver(gr.hier_block2):
+    """Samples in; `pvt`, `status` and `surface` out. It is ss_correlator wired to a solver, with their arguments.
+
+    `method` is "ss" or "gs". `nav` and `aid` are optional message inputs.
+    """
+
+    def __init__(
+        self,
+        samp_rate: float = 0.0,
+        nav: NavArgument = "",
+        time: TimeArgument = "",
+        near: PlaceArgument = "",
+        live: bool = False,
+        method: str = "ss",
+        filter: str = "kalman",
+        dynamics: str = "car",
+        *,
+        alpha: int = 2,
+        beta_m: float = 150.0,
+        beta_mps: float = 15.0,
+        points: str | Path = "",
+        epoch_ms: float = 20.0,
+        if_freq: float = 0.0,
+        bandwidth: float = 0.0,
+        shape: str = "measured",
+        elevation_mask_deg: float = 5.0,
+        exclude: str | Sequence[int] = "",
+        single_grid: bool = False,
+        grid_alpha: int = 0,
+        grid_beta_m: float = 0.0,
+        grid_beta_mps: float = 0.0,
+    ) -> None:
+        check_choice("the method", method, ("ss", "gs"))
+        reach_m = make_grid(single_grid, grid_alpha, grid_beta_m, grid_beta_mps).reach_m
+        self._solver: Solver = (
+            gsdpe_solver(
+                filter,
+                dynamics,
+                single_grid=single_grid,
+                grid_alpha=grid_alpha,
+                grid_beta_m=grid_beta_m,
+                grid_beta_mps=grid_beta_mps,
+            )
+            if method == "gs"
+            else ssdpe_solver(filter, dynamics)
+        )
+        self._correlator = ss_correlator(
+            samp_rate, nav, time, near, live, alpha=alpha, beta_m=beta_m, beta_mps=beta_mps, points=points,
+            epoch_ms=epoch_ms, if_freq=if_freq, bandwidth=bandwidth, shape=shape,
+            elevation_mask_deg=elevation_mask_deg, exclude=exclude, reach_m=reach_m,
+        )  # fmt: skip
+        gr.hier_block2.__init__(
+            self, "ssdpe_receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
+        )
+        epochs = "caf" if method == "gs" else "bank"
+        self.connect(self, self._correlator)
+        self.msg_connect(self._correlator, epochs, self._solver, epochs)
+        self.msg_connect(self._solver, "pvt", self._correlator, "pvt")
+        for port, block in (("nav", self._correlator), ("aid", self._solver)):
+            self.message_port_register_hier_in(port)
+            self.msg_connect(self, port, block, port)
+        for port in ("pvt", "status", "surface"):
+            self.message_port_register_hier_out(port)
+            self.msg_connect(self._solver, port, self, port)
+
+    @property
+    def error(self) -> Exception | None:
+        """The first exception met inside, if any."""
+        return self._solver.error or self._correlator.error
+
+    def claim_errors(self) -> None:
+        """Promise to look at `error`, so that the block need not report it."""
+        self._solver.claim_errors()
+        self._correlator.claim_errors()

@@ -1,0 +1,30 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Loads or compiles every kernel before a live stream begins, so that the first fix is not late."""
+
+from functools import cache
+
+import numpy as np
+
+from ..receiver.navigator import Navigator
+from ..receiver.settings import Hints, Settings
+from ..receiver.tracker import Tracker
+from ..sim.scenario import Scenario
+from ..sim.simulator import Simulator
+
+
+@cache
+def warm_up() -> None:
+    """Runs the engine on a moment of simulated signal."""
+    scenario = Scenario(duration_s=0.3, max_satellites=7, cn0_dbhz=50, horizon_loss_db=0)
+    simulator = Simulator(scenario)
+    samples = np.empty(simulator.info.length, np.complex64)
+    simulator.read_into(0, samples)
+    samples[-30_000:-29_000] = 0
+    tracker = Tracker(
+        scenario.rate_hz, Settings(), Hints(simulator.navigation, simulator.start, scenario.place)
+    )
+    tracker.stream.append(samples + np.complex64(0.1))
+    tracker.stream.close()
+    navigator = Navigator()
+    while epoch := tracker.step():
+        tracker.steer(navigator.solve(epoch).steering)

@@ -1,0 +1,148 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The options of every command that runs the receiver, and the settings file that can hold them."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..gnss.errors import SsdpeError
+
+if TYPE_CHECKING:
+    from ..receiver.settings import Hints
+
+# By group: each key's placeholder in the help (None for a switch), and its help.
+_GROUPS: dict[str, dict[str, tuple[str | None, str]]] = {
+    "hints (each shortens the start; none is needed)": {
+        "nav": ("RINEX", "navigation file; may be given more than once"),
+        "time": ("UTC", "time of the first sample, within 5 minutes, like 2022-01-01T12:00:00Z"),
+        "near": ("LAT,LON[,HEIGHT]", "place within 100 km, in degrees and metres"),
+    },
+    "results": {
+        "output": ("FILE", "write .csv, .nmea, .gpx, .kml, .geojson or .html; may be given more than once"),
+        "truth": ("CSV|LAT,LON,HEIGHT", "report errors against this track or place"),
+        "label": ("TEXT", "name of the track in result files"),
+        "quiet": (None, "no progress bar and no summary"),
+    },
+    "receiver": {
+        "method": ("ss|gs", "sparse sampling (default) or grid search"),
+        "filter": ("kalman|none", "fuse epochs over time (default), or give each epoch's own estimate"),
+        "dynamics": ("PRESET", "static, pedestrian, car (default) or aircraft"),
+        "bandwidth": ("HZ", "two-sided width of the band to use (default: all that was recorded)"),
+        "elevation_mask": ("DEGREES", "leave out lower satellites (default: 5)"),
+        "exclude": ("PRNS", "satellites to leave out, like 3,11"),
+        "epoch_ms": ("MS", "length of an epoch, from 2 to 100 (default: 20)"),
+        "alpha": ("N", "sampling intervals on each axis: 2 (default), 4 or 6"),
+        "beta_m": ("M", "step between position points (default: 150)"),
+        "beta_mps": ("M/S", "step between velocity points (default: 15)"),
+        "points": ("YAML", "sampling points from `ssdpe design`, in place of alpha and beta"),
+        "shape": ("SHAPE", "correlation peak: measured (default), band_limited or triangle"),
+    },
+    "grid search": {
+        "single_grid": (None, "one grid, by default the paper's, in place of coarse to fine"),
+        "grid_alpha": ("N", "grid intervals on each axis"),
+        "grid_beta_m": ("M", "grid step in position"),
+        "grid_beta_mps": ("M/S", "grid step in velocity"),
+    },
+}
+RECEIVER_KEYS = tuple(key for group in _GROUPS.values() for key in group)
+_LISTS = ("nav", "output")
+_PATHS = (*_LISTS, "points", "truth")
+_NUMBERS = {
+    "bandwidth": "Hz", "elevation_mask": "", "epoch_ms": "", "alpha": "", "beta_m": "m", "beta_mps": "m/s",
+    "grid_alpha": "", "grid_beta_m": "m", "grid_beta_mps": "m/s",
+}  # fmt: skip
+
+
+def flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
+    """Every default is None, so that the settings file can fill in what the command line leaves out."""
+    parser.add_argument("--config", metavar="YAML", help="settings file; its keys are these options' names")
+    for title, options in _GROUPS.items():
+        group = parser.add_argument_group(title)
+        for key, (placeholder, text) in options.items():
+            kind: dict[str, Any] = {"metavar": placeholder} if placeholder else {"action": "store_true"}
+            kind |= {"action": "append"} if key in _LISTS else {}
+            flags = ["-o", flag(key)] if key == "output" else [flag(key)]
+            group.add_argument(*flags, dest=key, default=None, help=text, **kind)
+
+
+def gather_options(args: argparse.Namespace, keys: Iterable[str]) -> dict[str, Any]:
+    """Those of `keys` that are set: on the command line, or else in the settings file."""
+    from ..io.values import parse_switch
+
+    keys = tuple(keys)
+    options = _read_settings(Path(args.config), keys) if args.config else {}
+    options |= {key: getattr(args, key) for key in keys if getattr(args, key) is not None}
+    return options | {"quiet": parse_switch(options.get("quiet", False), "--quiet"), "config": args.config}
+
+
+def _read_settings(path: Path, keys: tuple[str, ...]) -> dict[str, Any]:
+    """File names in it are relative to its own folder."""
+    from ..io.settings_file import check_keys, load_yaml
+
+    given = {
+        key: value
+        for key, value in check_keys(load_yaml(path), (*keys, "version"), path).items()
+        if value is not None
+    }
+    if given.pop("version", 1) != 1:
+        raise SsdpeError(f"{path}: is of a version that needs a newer gr-ssdpe; this one reads version 1")
+    for key in _PATHS:
+        value = given.get(key)
+        if value is None or (key == "truth" and not str(value).lower().endswith(".csv")):
+            continue
+        names = value if isinstance(value, list) and key in _LISTS else [value]
+        if not all(isinstance(name, str) for name in names):
+            raise SsdpeError(
+                f"{path}: {key} must be a file name{', or a list of them' if key in _LISTS else ''}"
+            )
+        paths = [str(path.parent / Path(name).expanduser()) for name in names]
+        given[key] = paths if key in _LISTS else paths[0]
+    return given
+
+
+def receiver_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Keyword arguments of ssdpe_receiver, without the hints."""
+    from ..io.values import parse_number, parse_switch
+
+    arguments: dict[str, Any] = {
+        key: parse_number(options[key], flag(key), unit) for key, unit in _NUMBERS.items() if key in options
+    }
+    if "elevation_mask" in arguments:
+        arguments["elevation_mask_deg"] = arguments.pop("elevation_mask")
+    for key in ("method", "filter", "dynamics", "shape"):
+        if key in options:
+            arguments[key] = str(options[key]).strip().lower().replace("-", "_")
+    arguments |= {key: options[key] for key in ("exclude", "points") if key in options}
+    return arguments | {"single_grid": parse_switch(options.get("single_grid", False), "--single-grid")}
+
+
+def hints_of(options: Mapping[str, Any]) -> Hints:
+    from ..blocks.arguments import read_hints
+    from ..io.values import parse_place, parse_time
+
+    time = parse_time(options["time"], "--time") if "time" in options else None
+    near = parse_place(options["near"], "--near") if "near" in options else None
+    return read_hints(options.get("nav", ()), time, near)
+
+
+def sink_arguments(
+    options: Mapping[str, Any], label: str, inputs: Iterable[str | Path] = ()
+) -> dict[str, Any]:
+    """Keyword arguments of pvt_sink. No output may overwrite one of `inputs`, or a file that the options name."""
+    from ..io.values import parse_place
+
+    truth = options.get("truth")
+    named = [*options.get("nav", ()), options.get("points"), options.get("config")]
+    return {
+        "paths": options.get("output", ()),
+        "truth": truth if truth is None or isinstance(truth, str) else parse_place(truth, "--truth"),
+        "label": str(options.get("label", label)),
+        "inputs": [*inputs, *filter(None, named)],
+    }

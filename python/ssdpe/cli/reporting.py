@@ -1,0 +1,45 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a run tells the person at the terminal."""
+
+import sys
+
+from ..io.results import Summary
+
+
+def warn(text: str) -> None:
+    print(f"ssdpe: {text}", file=sys.stderr)
+
+
+def print_summary(summary: Summary, pace: str) -> None:
+    """`pace` says how long the run took."""
+    print(f"{summary.fixes} fixes in {summary.epochs} epochs; {pace}")
+    first, last = summary.first_fix, summary.last_fix
+    if not (first and last and last.time):
+        return
+    utc = f"{last.time.utc(last.leap_s):%Y-%m-%d %H:%M:%S.%f}"[:-3]
+    print(
+        f"first fix at {first.t_s:.2f} s; last at {last.t_s:.2f} s, {utc} UTC, from {last.n_sats} satellites"
+    )
+    print(
+        f"  {last.lat_deg:.7f}, {last.lon_deg:.7f}, height {last.height_m:.1f} m "
+        f"(± {last.sigma_e_m:.1f} east, {last.sigma_n_m:.1f} north, {last.sigma_u_m:.1f} up)"
+    )
+    if summary.compared:
+        velocity = (
+            "" if summary.velocity_rms_mps is None else f", {summary.velocity_rms_mps:.2f} m/s in velocity"
+        )
+        print(
+            f"RMS error: {summary.horizontal_rms_m:.2f} m horizontal, {summary.vertical_rms_m:.2f} m vertical{velocity}"
+        )
+    for reason, count in list(summary.reasons.items())[:3]:
+        print(f"no fix in {count} epochs: {reason}")
+
+
+def exit_status(summary: Summary) -> int:
+    """Names wrong hints, and the reason if there was no fix at all."""
+    for note in summary.notes:
+        warn(note)
+    if summary.fixes:
+        return 0
+    warn("no fix: " + next(iter(summary.reasons), "there were too few samples for one epoch"))
+    return 1

@@ -1,0 +1,131 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""ssdpe solve: position, velocity and time from a recording."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..gnss.errors import SsdpeError
+from .receiver_options import (
+    RECEIVER_KEYS,
+    add_receiver_arguments,
+    gather_options,
+    hints_of,
+    receiver_arguments,
+    sink_arguments,
+)
+from .recording_options import RECORDING_KEYS, add_recording_arguments, source_block
+
+if TYPE_CHECKING:
+    from ..io.recording import RecordingInfo
+    from ..io.results import Summary
+    from ..receiver.settings import Hints
+
+_SHORTEST_SELF_START_S = 2.0  # a shorter recording cannot correct a wrong time from its own message
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_arguments(parser)
+    add_receiver_arguments(parser)
+    group = parser.add_argument_group("long recordings")
+    group.add_argument("--jobs", metavar="N", help="split the recording, and solve N stretches at a time")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="solve them on this Dask cluster")
+
+
+def run(args: argparse.Namespace) -> int:
+    from .reporting import exit_status, print_summary, warn
+
+    began = time.perf_counter()
+    options = gather_options(args, (*RECORDING_KEYS, *RECEIVER_KEYS, "jobs", "scheduler"))
+    summary, seconds = solve(args.recording, options)
+    took = time.perf_counter() - began
+    if not options["quiet"]:
+        print_summary(summary, f"{seconds:.2f} s of signal took {took:.1f} s")
+    status = exit_status(summary)
+    if not summary.fixes:
+        from .diagnosis import diagnose
+
+        for finding in diagnose(args.recording, options):
+            warn(finding)
+    return status
+
+
+def solve(recording: str, options: Mapping[str, Any]) -> tuple[Summary, float]:
+    """Writes the outputs; gives the summary and the seconds of signal."""
+    from ..blocks.pvt_sink import pvt_sink
+    from ..blocks.running import solve_recording
+    from ..receiver.settings import Settings
+    from .reporting import warn
+    from .stretches import hints_at, solve_in_stretches
+
+    source = source_block(recording, options)
+    info, arguments = source.info, receiver_arguments(options)
+    for note in info.notes:
+        warn(note)
+    Settings().check_rate(info.rate_hz)
+    first_s, seconds = source.first_index / info.rate_hz, source.length / info.rate_hz
+    if seconds < 0.002:
+        raise SsdpeError(
+            f"{recording}: has {source.length} samples to solve, less than 2 ms. Is it cut off, or the rate wrong?"
+        )
+    outputs = sink_arguments(options, Path(recording).name, info.files)
+    hints = hints_of(options)
+    _check_dates(hints, info, options, seconds)
+    with _progress(seconds, options["quiet"]) as show:
+        if "jobs" in options or "scheduler" in options:
+            return solve_in_stretches(recording, source, options, hints, outputs, show), seconds
+        sources = [source]
+        sink = solve_recording(
+            lambda: sources.pop() if sources else source_block(recording, options),
+            arguments,
+            hints_at(hints, info, source.first_index),
+            lambda: pvt_sink(**outputs),
+            lambda sink: show((sink.summary.t_s or first_s) - first_s),
+        )
+    return sink.summary, seconds
+
+
+def _check_dates(hints: Hints, info: RecordingInfo, options: Mapping[str, Any], seconds: float) -> None:
+    """A long recording can go on without its RINEX file; a short one cannot."""
+    from ..gnss.gpstime import GpsTime
+    from ..receiver.almanac import describe_span
+    from .reporting import warn
+
+    stamp = info.captures[0].utc
+    began = hints.time or (GpsTime.from_utc(stamp) if stamp else None)
+    if not (began and hints.navigation.ephemerides):
+        return
+    lasts_s = (
+        (info.captures[-1].utc - stamp).total_seconds()
+        if stamp and info.captures[-1].utc
+        else info.length / info.rate_hz
+    )
+    if any(len(hints.navigation.current(began + share * lasts_s)) >= 4 for share in (0, 0.5, 1)):
+        return
+    text = (
+        f"{', '.join(options['nav'])}: covers {describe_span(hints.navigation)}, and has too few ephemerides for "
+        f"{began.utc():%Y-%m-%d %H:%M} UTC. Give that day's file, or correct --time."
+    )
+    if seconds < _SHORTEST_SELF_START_S:
+        raise SsdpeError(text)
+    warn(text + " Trying the satellites' own message.")
+
+
+@contextmanager
+def _progress(seconds: float, quiet: bool) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with the seconds of signal done."""
+    if quiet or not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(
+        total=seconds, leave=False, bar_format="{l_bar}{bar}| {n:.1f}/{total:.1f} s [{elapsed}<{remaining}]"
+    ) as bar:
+        yield lambda done_s: bar.update(min(done_s, seconds) - bar.n) and None

@@ -1,0 +1,127 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Solves a long recording as overlapping stretches, side by side, and joins their rows."""
+
+import bisect
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..blocks.recording_source import RecordingSource
+from ..blocks.running import FixCollector, learn_hints, make_receiver, solve_recording
+from ..gnss.results import Fix, Status
+from ..io.recording import RecordingInfo
+from ..io.results import ResultFiles, Summary
+from ..io.values import parse_count
+from ..receiver.settings import Hints
+from .receiver_options import receiver_arguments
+from .recording_options import source_block
+
+LEAD_IN_S = 8.0  # long enough for the filter to settle and for the time of week to be read
+_LEAD_OUT_S = 0.4  # what a search may look ahead
+_LONGEST_S = 120.0  # bounds the rows that wait in memory
+
+
+def hints_at(hints: Hints, info: RecordingInfo, first_index: int) -> Hints:
+    """The receiver counts samples from the file's start, so its time hint must include the gaps skipped."""
+    first, current = info.captures[0], [each for each in info.captures if each.start <= first_index][-1]
+    if not (hints.time and first.utc and current.utc):
+        return hints
+    gaps_s = (current.utc - first.utc).total_seconds() - current.start / info.rate_hz
+    return replace(hints, time=hints.time + gaps_s)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Samples [begin, end) are solved, and the rows of [keep_from, keep_to) kept."""
+
+    begin: int
+    keep_from: int
+    keep_to: int
+    end: int
+
+
+def split(
+    first: int, length: int, captures: Sequence[int], epoch: int, rate_hz: float, workers: int
+) -> list[Stretch]:
+    """Cuts fall on the epochs of an unsplit run, which count from `first` and from each later capture."""
+    last = first + length
+    origins = [first, *(start for start in captures if first < start < last)]
+
+    def on_grid(index: float) -> int:
+        place = bisect.bisect_right(origins, max(index, first))
+        origin, limit = origins[place - 1], origins[place] if place < len(origins) else last
+        return origin + max(min(int(index - origin) // epoch, (limit - origin) // epoch - 1), 0) * epoch
+
+    count = workers * math.ceil(length / rate_hz / _LONGEST_S / workers)
+    cuts = [*sorted({on_grid(first + length * n / count) for n in range(count)}), last]
+    return [
+        Stretch(
+            on_grid(low - LEAD_IN_S * rate_hz),
+            low,
+            high,
+            min(high + round(_LEAD_OUT_S * rate_hz) + epoch, last),
+        )
+        for low, high in zip(cuts, cuts[1:])
+    ]
+
+
+@dataclass(frozen=True)
+class _Task:
+    recording: str
+    options: Mapping[str, Any]
+    hints: Hints
+    rate_hz: float
+    stretch: Stretch
+
+
+def _solve_stretch(task: _Task) -> list[Fix | Status]:
+    stretch, rate_hz = task.stretch, task.rate_hz
+    span = {"start": stretch.begin / rate_hz, "duration": (stretch.end - stretch.begin) / rate_hz}
+    sink = solve_recording(
+        lambda: source_block(task.recording, {**task.options, **span}),
+        receiver_arguments(task.options),
+        task.hints,
+        FixCollector,
+    )
+    rows: list[Fix | Status] = [*sink.statuses, *sink.fixes]
+    kept = [row for row in rows if stretch.keep_from <= row.t_s * rate_hz < stretch.keep_to]
+    return sorted(kept, key=lambda row: row.t_s)
+
+
+def solve_in_stretches(
+    recording: str, source: RecordingSource, options: Mapping[str, Any], hints: Hints,
+    outputs: Mapping[str, Any], show: Callable[[float], None],
+) -> Summary:  # fmt: skip
+    """A cluster's workers must see the recording under the same path."""
+    from ..study.workers import Workers
+
+    info, first, arguments = source.info, source.first_index, receiver_arguments(options)
+    make_receiver(arguments, hints)  # refuses bad settings before any worker starts
+    jobs = parse_count(options["jobs"], "--jobs") if "jobs" in options else None
+    shared = {
+        **options,
+        **({"points": str(Path(options["points"]).resolve())} if "points" in options else {}),
+    }
+    files = ResultFiles(**outputs)
+    try:
+        with Workers(jobs, options.get("scheduler")) as workers:
+            # A short stretch could not start from nothing, so that is done once for all of them.
+            if learnt := learn_hints(source, arguments, hints_at(hints, info, first)):
+                hints = replace(learnt, time_sigma_s=math.inf, near_sigma_m=math.inf)
+            epoch = round(arguments.get("epoch_ms", 20.0) / 1e3 * info.rate_hz)
+            captures = [capture.start for capture in info.captures]
+            stretches = split(first, source.length, captures, epoch, info.rate_hz, jobs or len(workers))
+            path = str(Path(recording).resolve())
+            tasks = (
+                _Task(path, shared, hints_at(hints, info, each.begin), info.rate_hz, each)
+                for each in stretches
+            )
+            for stretch, rows in zip(stretches, workers.map(_solve_stretch, tasks)):
+                for row in rows:
+                    files.add(row) if isinstance(row, Fix) else files.add_status(row)
+                show((stretch.keep_to - first) / info.rate_hz)
+    finally:
+        files.close()
+    return files.summary
