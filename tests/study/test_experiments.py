@@ -6,8 +6,11 @@ from functools import partial
 import numpy as np
 import pytest
 from gnuradio.ssdpe import study
+from gnuradio.ssdpe.sim.scenario import Scenario
+from gnuradio.ssdpe.sim.simulator import Simulator
 from gnuradio.ssdpe.study.bench import rmse
 from gnuradio.ssdpe.study.experiments.accuracy import errors_at
+from gnuradio.ssdpe.study.experiments.snapshot import snapshot
 from gnuradio.ssdpe.study.plan import Plan
 
 
@@ -125,3 +128,17 @@ def test_fewest(table):
     found = table("fewest", 10)
     assert (found["pulls_in_pct"] == 100).all()
     assert (found["rmse_over_162"] < 1.2).all()
+
+
+def test_drive(table):
+    found = table("drive")
+    assert (found["fixed_pct"] > 90).all()
+    assert (found["horizontal_rms_m"] < 3).all()
+
+
+def test_the_picture_of_the_drive_finds_the_truth_both_ways():
+    simulator = Simulator(Scenario(20.0, speed_mps=20.0, max_satellites=8, rate_hz=4.092e6, bits=2))
+    for picture, tolerance in zip(snapshot(simulator, 15.0, 5.0), (12.0, 0.6)):
+        assert np.linalg.norm(picture.truth) > 10 * tolerance
+        assert picture.peak == pytest.approx(picture.truth, abs=tolerance)
+        assert picture.path[-1] == pytest.approx(picture.truth, abs=tolerance)

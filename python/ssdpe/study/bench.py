@@ -35,9 +35,10 @@ class Sums:
 
     curves: Curves
     noise: float
+    shift: FloatArray | float = 0.0  # (satellite, 1): the centre, from the replicas
 
     def values(self, domain: int, offsets: FloatArray) -> ComplexArray:
-        return self.curves.at_rates(offsets) if domain else self.curves.at_ranges(offsets)
+        return (self.curves.at_rates if domain else self.curves.at_ranges)(offsets + self.shift)
 
     def fit(self, domain: int, model: Model, geometry: FloatArray, start: FloatArray | None = None) -> Fit:
         return Measurements(model, self.values(domain, model.offsets), self.noise).fit(geometry, start=start)

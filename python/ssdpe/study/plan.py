@@ -30,13 +30,18 @@ class Plan:
     def generator(self, run: int = 0) -> np.random.Generator:
         return np.random.default_rng([self.seed, run])
 
-    def map(self, function: Callable[[_Item], _Value], items: Sequence[_Item]) -> Iterator[_Value]:
+    def bar(self, total: int, stage: str = "") -> Any:
         from tqdm import tqdm
 
-        results = self.workers.map(partial(on_one_thread, function), items)
-        layout = "{desc} {percentage:3.0f}% |{bar}| {remaining} left"
+        layout = f"{self.name} {stage}".strip() + " {percentage:3.0f}% |{bar}| {remaining} left"
         hidden = None if self.progress else True  # None shows it on a terminal only
-        return iter(tqdm(results, self.name, len(items), leave=False, bar_format=layout, disable=hidden))
+        return tqdm(total=total, leave=False, bar_format=layout, disable=hidden)
+
+    def map(self, function: Callable[[_Item], _Value], items: Sequence[_Item]) -> Iterator[_Value]:
+        with self.bar(len(items)) as bar:
+            for result in self.workers.map(partial(on_one_thread, function), items):
+                bar.update()
+                yield result
 
     def repeat(self, trial: Trial, share: float = 1.0) -> Any:
         """The results of `share` of the runs, stacked. Each has its own generator, wherever it runs."""
