@@ -182,15 +182,19 @@ def decode_aid(message: Pmt) -> Aid:
     """Keys as in `pvt`. A covariance is 9 numbers or 3 variances, east, north and up."""
 
     def numbers(*keys: str) -> FloatArray | None:
-        return np.array([values[key] for key in keys], float) if any(key in values for key in keys) else None
+        return (
+            np.array([values[key] for key in keys], np.float64)
+            if any(key in values for key in keys)
+            else None
+        )
 
     def covariance(key: str) -> FloatArray | None:
         if key not in values:
             return None
-        figures = np.array(values[key], float).ravel()
+        figures = np.array(values[key], np.float64).ravel()
         return np.diag(figures) if len(figures) == 3 else figures.reshape(3, 3)
 
-    values = pmt.to_python(message) if pmt.is_dict(message) else None
+    values: Any = pmt.to_python(message) if pmt.is_dict(message) else None
     if not isinstance(values, dict):
         raise SsdpeError("an aid message must be a dictionary")
     try:

@@ -14,7 +14,7 @@ import numpy as np
 
 _TRUE, _FALSE, _SYMBOL, _INT32, _DOUBLE, _, _NULL, _PAIR, _VECTOR, _DICT, _UNIFORM, _, _, _INT64 = range(14)
 _F64, _C32 = 9, 10
-_ITEMS = {_F64: np.dtype(">f8"), _C32: np.dtype(">c8")}
+_ITEMS: dict[int, np.dtype[Any]] = {_F64: np.dtype(">f8"), _C32: np.dtype(">c8")}
 _NUMBERS = {_DOUBLE: struct.Struct(">d"), _INT32: struct.Struct(">i"), _INT64: struct.Struct(">q")}
 _pack_double, _pack_long = struct.Struct(">Bd").pack, struct.Struct(">Bq").pack
 _VECTOR_HEAD = struct.Struct(">BBIBx")

@@ -81,12 +81,11 @@ class Correlator:
         if len(samples) < int(length) + 2 * self.margin:
             raise ValueError("the correlator needs its margin on either side of the epoch")
         stretch = 1 / (1 + replicas.doppler_hz / self.signal.carrier_hz)
-        *arrays, first_piece, noise = _correlate(
+        lags, prompt_lag, pieces, prompts, share, first_period, first_piece, noise = _correlate(
             samples, self.margin + length / 2, length, self.per_chip, self._reach + PULSE_LEAD, self._width,
             self._codes, self._piece_chips, pulse_table(), replicas.prns, replicas.code_periods,
             replicas.doppler_hz / self.rate_hz, stretch,
         )  # fmt: skip
-        lags, prompt_lag, pieces, prompts, share, first_period = arrays
         piece_s = stretch * (self._piece_chips / self.signal.chip_rate_hz)
         return Table(
             lags, prompt_lag, pieces, prompts, share, first_period, first_piece / self.rate_hz, piece_s, noise,

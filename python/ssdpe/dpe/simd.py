@@ -82,8 +82,7 @@ def _window_sum(vectors: int) -> Any:
 window_sum_1, window_sum_3, window_sum_4 = (_window_sum(vectors) for vectors in (1, 3, 4))
 
 
-@intrinsic
-def filter_once(_: Any, samples: Any, first: Any, taps: Any, first_tap: Any, vectors: Any) -> Any:
+def _filter_once(_: Any, samples: Any, first: Any, taps: Any, first_tap: Any, vectors: Any) -> Any:
     """Σ_j samples[first + j] · taps[first_tap + j], where each real tap is stored twice, as t + t·1j."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -103,3 +102,6 @@ def filter_once(_: Any, samples: Any, first: Any, taps: Any, first_tap: Any, vec
         return result._getvalue()
 
     return types.complex64(samples, types.intp, taps, types.intp, types.intp), generate
+
+
+filter_once: Any = intrinsic(_filter_once)

@@ -120,7 +120,7 @@ def _satellite_terms(
     _apply(whitener, scratch[0], scratch[1], scratch[2:])
     hh, hj, jj, h_re, h_im, j_re, j_im = 1e-12, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for n in range(scratch.shape[1]):
-        h, j = np.float64(scratch[2, n]), np.float64(scratch[3, n])
+        h, j = scratch[2, n] * 1.0, scratch[3, n] * 1.0  # sums in double precision
         hh, hj, jj = hh + h * h, hj + h * j, jj + j * j
         h_re, h_im = h_re + h * z[0, n], h_im + h * z[1, n]
         j_re, j_im = j_re + j * z[0, n], j_im + j * z[1, n]

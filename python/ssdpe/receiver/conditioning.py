@@ -49,7 +49,7 @@ class Conditioner:
         if self._cycles_each or abs(dc) ** 2 * len(raw) > _NEGLIGIBLE_DC * (power_re + power_im) + 4 * (
             power_re + power_im
         ) / len(raw):
-            raw = _shift(raw, np.complex64(dc), self._cycles_each, first * self._cycles_each % 1)
+            raw = _shift(raw, dc, self._cycles_each, first * self._cycles_each % 1)
         step = self._resampler.step
         count = math.ceil((end - begin) / step - 1e-6) + 2 * self._margin
         samples = self._resampler.resample(raw, self.input_margin - self._margin * step, count)
@@ -114,9 +114,9 @@ def _blank(samples: ComplexArray) -> None:
 
 
 @vector_kernel
-def _shift(samples: ComplexArray, dc: complex, cycles_each: float, first_cycles: float) -> ComplexArray:
+def _shift(samples: ComplexArray, mean: complex, cycles_each: float, first_cycles: float) -> ComplexArray:
     """Subtract DC, then mix down."""
-    out = np.empty_like(samples)
+    out, dc = np.empty_like(samples), np.complex64(mean)
     if cycles_each == 0:
         for n in range(len(samples)):
             out[n] = samples[n] - dc

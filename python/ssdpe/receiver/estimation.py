@@ -12,8 +12,8 @@ from ..gnss.arrays import BoolArray, FloatArray, kernel
 from ..gnss.linear import times
 from .integrity import Residuals, without
 
-# Takes geometry, weights and the unknowns' starting values; gives the grid's best point.
-GridSearch = Callable[[FloatArray, FloatArray, FloatArray], Search]
+# Takes weights and the unknowns' starting values; gives the grid's best point.
+GridSearch = Callable[[FloatArray, FloatArray], Search]
 
 _STRONG = 8.0  # above this SNR one epoch shows a satellite's own peak
 _FAR_SIGMAS = 3.5
@@ -38,7 +38,7 @@ class Domain:
     harmless: FloatArray  # one sigma of the errors that no satellite is excluded for
     width: float  # of the correlation peak
     steady: bool  # see `Residuals.judge`
-    points: int
+    values: int  # correlation values in the bank
     grid: GridSearch | None = None
 
     def estimate(self, snr: FloatArray, used: BoolArray, prior: Prior, start: FloatArray) -> Estimate | None:
@@ -61,9 +61,9 @@ class Domain:
         self, snr: FloatArray, used: BoolArray, prior: Prior, start: FloatArray
     ) -> tuple[Estimate, Residuals]:
         # With a fading amplitude this weight gives the likelihood; it matters only for weak signals.
-        weights = snr / (1 + snr) * used
+        weights: FloatArray = used * snr / (1 + snr)
         if self.grid:
-            search = self.grid(self.geometry, weights, start)
+            search = self.grid(weights, start)
             fit = self.measurements.fit(
                 self.geometry, weights, start=np.r_[search.state, start[4:]], iterations=0
             )
@@ -87,7 +87,7 @@ class Domain:
                 search.path,
                 search.correlations,
             ), residuals
-        return Estimate(offsets, information, used, 0, fit.path, self.points * len(snr)), residuals
+        return Estimate(offsets, information, used, 0, fit.path, self.values), residuals
 
     def _at_peak(self, fit: Fit, offsets: FloatArray, information: FloatArray) -> FloatArray:
         """Offsets whose least-squares solution is the grid's peak; what they say of the time is kept."""

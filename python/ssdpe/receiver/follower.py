@@ -33,6 +33,9 @@ class Layouts:
     def __init__(self, correlator: Correlator, settings: Settings, rate_hz: float) -> None:
         self._correlator, self._settings = correlator, settings
         self._width_hz = min(rate_hz, correlator.rate_hz, settings.bandwidth_hz or rate_hz)
+        # The fewer samples per chip, the more the replica's interpolation departs from the model.
+        least = TRIANGLE_EPSILON if settings.shape == "triangle" else DEFAULT_EPSILON
+        self._epsilon = max(least, 0.04 / correlator.per_chip)
         self._layout: Layout | None = None
         self._made = (0.0, 0.0)  # clock and epoch length
 
@@ -48,7 +51,7 @@ class Layouts:
         self._layout = Layout(
             prns, design, replica_offsets(rows, design.position_m), replica_offsets(rows, design.velocity_mps),
             self._range_shape(samples), shapes.doppler_shape(self._correlator.signal, duration_s),
-            TRIANGLE_EPSILON if self._settings.shape == "triangle" else DEFAULT_EPSILON,
+            self._epsilon,
         )  # fmt: skip
         return self._layout
 

@@ -34,7 +34,9 @@ def _power_map(snapshot: Snapshot, prn: int, doppler_hz: float, offsets_hz: Floa
     turns = np.exp(-2j * np.pi * (doppler_hz - removed_hz + offsets_hz)[:, None] * seconds).astype(
         np.complex64
     )
-    power = sum(np.abs(turns @ block) ** 2 for block in sums)
+    power = np.zeros((len(offsets_hz), LAGS), np.float32)
+    for block in sums:
+        power += np.abs(turns @ block) ** 2
     return power / (np.mean(power) + 1e-30)
 
 

@@ -7,47 +7,40 @@ import numpy as np
 
 from ..gnss.arrays import FloatArray, IntArray, kernel
 from ..gnss.linear import invert_positive, times
-from .epoch import IONOSPHERE_ERROR, RANGE_ERROR
+from .epoch import IONOSPHERE_ERROR, RANGE_ERROR, Look
+from .estimation import Domain, Estimate
 
-_MEMORY_S = 3.0
-_LEAST_RANGE_ERROR_M = 0.4
+_MEMORY_S = 8.0
+_USUAL_VARIANCE_M2 = 1.0  # of a range's slow error under an open sky
+_LEAST_VARIANCE_M2 = 0.01
+_STRAY_SIGMAS = 4.0
 
 
 class SlowErrors:
     """Each satellite's residual, averaged over seconds. Their size tells how large the slow errors are."""
 
     def __init__(self, most_prn: int) -> None:
-        self._sums = np.zeros(
-            (3, most_prn + 1)
-        )  # of weighted residuals, of weights, of the first sum's variance
-
-    def forget(self, prn: int) -> None:
-        self._sums[:, prn] = 0
+        self._sums = np.zeros((3, most_prn + 1))  # weighted residuals, weights, and the first sum's variance
+        self._clock_s = 0.0
 
     def update(
-        self, prns: IntArray, geometry: FloatArray, offsets: FloatArray, information: FloatArray, state: FloatArray,
-        harmless_m: FloatArray, sky: FloatArray, elapsed_s: float,
-    ) -> tuple[FloatArray, float, int]:  # fmt: skip
-        """Variances east, north and up; HDOP; and the satellite that is steadily far out, or -1."""
+        self, look: Look, domain: Domain, estimate: Estimate, state: FloatArray
+    ) -> tuple[FloatArray, float, int]:
+        """Variances east, north and up; HDOP; and the PRN of a satellite that is steadily far out, or 0."""
+        kept = math.exp(-abs(look.centre.clock_s - self._clock_s) / _MEMORY_S)
+        self._clock_s = look.centre.clock_s
+        unknowns = 5 if look.lock.exact_time_ms is None else 4
         return _assess(
-            self._sums,
-            prns,
-            geometry,
-            offsets,
-            information,
-            state,
-            harmless_m,
-            sky,
-            math.exp(-elapsed_s / _MEMORY_S),
-        )
+            self._sums, kept, look.bank.layout.prns, domain.geometry, unknowns, domain.harmless,
+            estimate.offsets, estimate.information, state, look.sky,
+        )  # fmt: skip
 
 
 @kernel
-def _normal_inverse(
-    geometry: FloatArray, weights: FloatArray, unknowns: int, time_information: float
-) -> FloatArray:
+def _normal_inverse(geometry: FloatArray, weights: FloatArray, unknowns: int) -> FloatArray:
     normal = 1e-9 * np.eye(unknowns)
-    normal[-1, -1] += time_information
+    if unknowns == 5:
+        normal[4, 4] = 1e-4  # with four satellites the time stays put
     for s in range(len(geometry)):
         for i in range(unknowns):
             for j in range(unknowns):
@@ -56,34 +49,56 @@ def _normal_inverse(
 
 
 @kernel
+def _gains(geometry: FloatArray, information: FloatArray, unknowns: int) -> tuple[FloatArray, FloatArray]:
+    """How each range's error moves the unknowns; and the share of it that is left in its residual."""
+    inverse = _normal_inverse(geometry, information, unknowns)
+    gains, left = np.zeros((len(geometry), unknowns)), np.ones(len(geometry))
+    for s in range(len(geometry)):
+        for i in range(unknowns):
+            for j in range(unknowns):
+                gains[s, i] += inverse[i, j] * geometry[s, j] * information[s]
+            left[s] -= gains[s, i] * geometry[s, i]
+    return gains, left
+
+
+@kernel
+def _range_variance(means: FloatArray, noises: FloatArray, left: FloatArray) -> float:
+    """What the mean residuals show beyond their noise; the usual figure for as long as they cannot tell."""
+    excess, scale, doubt = 0.0, 1e-9, 1e-9
+    for s in range(len(means)):
+        if noises[s] > 0:
+            weight = 1 / (noises[s] + _USUAL_VARIANCE_M2) ** 2
+            excess += weight * (means[s] ** 2 - noises[s] * left[s])
+            scale += weight * left[s]
+            doubt += 2 * (weight * noises[s]) ** 2 * left[s]
+    doubt = math.sqrt(doubt) / scale + (_USUAL_VARIANCE_M2 if left[noises > 0].sum() < 1.5 else 0.0)
+    usual = _USUAL_VARIANCE_M2 * doubt**2 / (doubt**2 + _USUAL_VARIANCE_M2**2)
+    return max(max(excess / scale - doubt / 2, 0.0) + usual, _LEAST_VARIANCE_M2)
+
+
+@kernel
 def _assess(
-    sums: FloatArray, prns: IntArray, geometry: FloatArray, offsets: FloatArray, information: FloatArray,
-    state: FloatArray, harmless_m: FloatArray, sky: FloatArray, kept: float,
+    sums: FloatArray, kept: float, prns: IntArray, geometry: FloatArray, unknowns: int, harmless_m: FloatArray,
+    offsets: FloatArray, information: FloatArray, state: FloatArray, sky: FloatArray,
 ) -> tuple[FloatArray, float, int]:  # fmt: skip
-    """`geometry` has a fifth column only while the time is unknown."""
-    unknowns = len(state)
     residuals = offsets - times(geometry, state)
-    inverse = _normal_inverse(geometry, information, unknowns, 1e-4 if unknowns == 5 else 0.0)
-    excess, scale, worst, worst_sigmas, count = 0.0, 0.0, -1, 4.0, 0
-    gains = np.zeros((len(prns), unknowns))
+    gains, left = _gains(geometry, information, unknowns)
+    means, noises = np.zeros(len(prns)), np.zeros(len(prns))
+    stray, worst, count = 0, _STRAY_SIGMAS, 0
     for s in range(len(prns)):
         own = sums[:, prns[s]]
         own[0] = kept * own[0] + information[s] * residuals[s]
         own[1] = kept * own[1] + information[s]
         own[2] = kept * kept * own[2] + information[s]
-        if not information[s] > 0:
-            continue
-        left, gain = 1.0, times(inverse, geometry[s, :unknowns].copy())
-        for i in range(unknowns):
-            gains[s, i] = gain[i] * information[s]
-            left -= gains[s, i] * geometry[s, i]
-        mean, noise = own[0] / own[1], own[2] / own[1] ** 2
-        weight = 1 / (noise + 1.0) ** 2
-        excess, scale, count = excess + weight * (mean**2 - noise * left), scale + weight * left, count + 1
-        sigmas = abs(mean) / math.sqrt((2 * noise + harmless_m[s] ** 2) * max(left, 0.1))
-        if sigmas > worst_sigmas:
-            worst, worst_sigmas = s, sigmas
-    range_variance = max(excess / scale if count > unknowns else 0.0, _LEAST_RANGE_ERROR_M**2)
+        if information[s] > 0:
+            means[s], noises[s], count = own[0] / own[1], own[2] / own[1] ** 2, count + 1
+            sigmas = abs(means[s]) / math.sqrt((2 * noises[s] + harmless_m[s] ** 2) * max(left[s], 0.1))
+            if sigmas > worst:
+                stray, worst = prns[s], sigmas
+    stray = stray if count > unknowns + 1 else 0
+    sums[:, stray] = 0
+
+    range_variance = _range_variance(means, noises, left)
     variance = np.zeros(3)
     for i in range(3):
         ionosphere, blend = 0.0, 0.0
@@ -91,6 +106,7 @@ def _assess(
             variance[i] += gains[s, i] ** 2 * range_variance
             ionosphere += gains[s, i] * sky[IONOSPHERE_ERROR, s]
             blend += gains[s, i] * sky[RANGE_ERROR, s]
-        variance[i] += ionosphere**2 + blend**2
-    dilution = _normal_inverse(geometry, np.sign(information), 4, 0.0)
-    return variance, math.sqrt(dilution[0, 0] + dilution[1, 1]), worst if count > unknowns + 1 else -1
+        # Little of the ionosphere's error shows in residuals, but where they are tiny the models are good.
+        variance[i] += ionosphere**2 * min(2 * range_variance / _USUAL_VARIANCE_M2, 1.0) + blend**2
+    dilution = _normal_inverse(geometry, np.sign(information), 4)
+    return variance, math.sqrt(dilution[0, 0] + dilution[1, 1]), stray

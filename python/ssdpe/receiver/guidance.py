@@ -1,0 +1,167 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Decides what is correlated: scouts until there is a centre, then every satellite round it."""
+
+import math
+
+from ..dpe.correlation import Correlator
+from ..gnss.arrays import ComplexArray
+from ..gnss.results import SatelliteStatus
+from .acquisition import Observation
+from .almanac import Almanac
+from .epoch import Lock, Look, Steering
+from .first_fix import FirstFix
+from .follower import Follower, Layouts
+from .hindsight import LateStart
+from .scouts import Scouts
+from .settings import Hints, Settings
+from .startup import Attempt, Starter
+from .state import DRIFT, TIME, State
+from .strength import Strengths
+
+LAG = 2  # epochs between a fix and the epoch that it centres
+_POLL_S = 0.2
+_PATIENCE_S = 0.2  # without a fix for this long, search again
+_MOST_COAST_S = 1.0  # after this the centre may be on the wrong Doppler lobe
+
+
+class Guidance:
+    def __init__(self, correlator: Correlator, settings: Settings, hints: Hints, rate_hz: float) -> None:
+        self._correlator, self._signal, self._settings = correlator, correlator.signal, settings
+        self.almanac = Almanac(hints.navigation, hints.time, settings.excluded_prns)
+        self.starter = Starter(self._signal, self.almanac, hints)
+        self.notes = hints.notes
+        self.late_start: LateStart | None = None  # the first fix, if it took the scouts to make it
+        self.polled_s = 0.0
+        self._layouts = Layouts(correlator, settings, rate_hz)
+        self._strengths = Strengths(max(self._signal.prns))
+        self._scouts = Scouts(correlator, self.almanac)
+        self._scouting_since_s = 0.0
+        self._follower: Follower | None = None
+        self._lock: Lock | None = None  # the latest, even if it is lost
+        self._centre: State | None = None
+        self._centre_is_fix = False
+        self._timed_gap = self._broken = False  # what has happened since that lock began
+
+    @property
+    def active(self) -> bool:
+        return bool(self._follower or self._scouts)
+
+    def hear(self, answer: Steering) -> None:
+        if answer.state and self._lock and answer.lock_number == self._lock.number:
+            self._centre, self._centre_is_fix = answer.state, True
+
+    def cross_gap(self, timed: bool) -> None:
+        self._timed_gap, self._broken = timed, True
+        self._scouts.clear()
+        self._lose()
+
+    def _lose(self) -> None:
+        self._follower = None
+        self.starter.hurry()
+
+    def needs_search(self, clock_s: float) -> bool:
+        if self._follower and self._centre:
+            age_s = clock_s - self._centre.clock_s - LAG * self._settings.epoch_s
+            if age_s < _PATIENCE_S and not self._follower.slipped:
+                return False
+            if self._follower.slipped or age_s > _MOST_COAST_S:
+                self._broken |= self._follower.slipped
+                self._lose()
+        return self.starter.due(clock_s, len(self._scouts) >= 4)
+
+    def search(self, clock_s: float) -> Attempt:
+        if self._lock and self._centre and self._centre_is_fix:
+            self.starter.remember(self._lock.origin, self._centre)
+        fix = yield from self.starter.attempt(clock_s, len(self._scouts) >= 4)
+        if fix:
+            self._begin(fix, clock_s)
+        elif not self._follower and self.starter.found:
+            self._scouting_since_s = self._scouting_since_s if self._scouts else clock_s
+            self._scouts.add(self.starter.found, clock_s)
+        return fix
+
+    def _begin(self, fix: FirstFix, clock_s: float) -> None:
+        before = self._lock
+        if before is None:
+            self.notes += tuple(self.starter.locator.wrong_hints(fix, clock_s))
+        start = self.starter.begin(fix, clock_s, self._timed_gap)
+        keeps_time = start.keeps_time and (self._timed_gap or not self._broken)
+        exact_ms = round(start.state.vector.item(TIME), 3) if start.time_sigma_s == 0 else None
+        if before and keeps_time and not self._broken and self._centre_is_fix:
+            exact_ms = before.exact_time_ms
+        number = before.number + 1 if before else 0
+        self._lock = Lock(number, start.origin, start.time_sigma_s, keeps_time, exact_ms, self.almanac.leap_s)
+        if not self._timed_gap:
+            self._strengths.forget()
+        mask_deg = self._settings.elevation_mask_deg
+        self._follower = Follower(
+            self._correlator, self._layouts, self.almanac, self._strengths, self._lock, mask_deg
+        )
+        self._centre, self._centre_is_fix = start.state, False
+        self._timed_gap = self._broken = False
+
+    def correlate(self, samples: ComplexArray, middle_s: float, duration_s: float) -> Look | None:
+        polls = abs(middle_s - self.polled_s) >= _POLL_S
+        self.polled_s = middle_s if polls else self.polled_s
+        if self._scouts:
+            self._scouts.track(samples, middle_s, duration_s)
+            if polls:
+                self._poll_scouts(middle_s)
+        if not (self._follower and self._centre):
+            return None
+        look = self._follower.look(samples, self._centre.at(middle_s), duration_s)
+        if polls:
+            self._follower.poll()
+            self._lock = self._follower.lock
+        return look
+
+    def _poll_scouts(self, middle_s: float) -> None:
+        self._scouts.poll()
+        if self._follower:
+            self._scouts.retire(self._follower.snr.keys() | self._out_of_use())
+        elif fix := self.starter.from_scouts(self._scouts.observations(), middle_s):
+            if self._lock is None:
+                self.late_start = LateStart(fix, middle_s, self._scouting_since_s == 0)
+            self._begin(fix, middle_s)
+        elif self.starter.mirrored:
+            self._scouts.clear()
+
+    def _out_of_use(self) -> set[int]:
+        """Satellites whose ephemeris says that they are unhealthy or too low."""
+        if not (self._follower and self._centre):
+            return set()
+        time = self._follower.lock.origin + self._centre.elapsed_s
+        return self.almanac.records(time).keys() - self._follower.visible.prns.tolist()
+
+    def holdings(self) -> tuple[float, dict[int, float], set[int]]:
+        """For the lookout: the oscillator's shift, the SNR over one bit of each satellite in hand, and those of no use."""
+        bit_s = self._signal.bit_s
+        snr = {prn: cn0_hz * bit_s for prn, cn0_hz in self._scouts.cn0_hz().items()}
+        if not (self._follower and self._centre):
+            return self.starter.offset_hz, snr, set()
+        snr |= {prn: each * bit_s / self._settings.epoch_s for prn, each in self._follower.snr.items()}
+        return -self._centre.vector.item(DRIFT) / self._signal.wavelength_m, snr, self._out_of_use()
+
+    def scout(self, observations: list[Observation], clock_s: float) -> None:
+        self._scouts.add(observations, clock_s)
+
+    def idle_state(self) -> tuple[str, str]:
+        """The state to report for an epoch without a bank, and why there is none."""
+        if self._follower:
+            in_view = len(self._follower.visible.prns)
+            return (
+                "lost",
+                "the samples hold no noise" if in_view else "no satellite in view has a current ephemeris",
+            )
+        if self._lock and not self._scouts:
+            return "lost", "the signal was lost: " + (self.starter.reason or "searching near the last fix")
+        return "decoding" if self._scouts else "searching", self.starter.reason or "no GPS satellites found"
+
+    def bystanders(self, followed: list[int]) -> tuple[SatelliteStatus, ...]:
+        """The satellites that are known but not in the bank."""
+        unhealthy = self._follower.visible.unhealthy if self._follower else ()
+        return unhealthy + tuple(
+            SatelliteStatus(prn, None, None, 10 * math.log10(max(cn0_hz, 1.0)), "decoding")
+            for prn, cn0_hz in self._scouts.cn0_hz().items()
+            if prn not in followed and all(prn != each.prn for each in unhealthy)
+        )
