@@ -34,7 +34,7 @@ class Baseband(Recording):
 
     def __init__(self, recording: Recording, invert_spectrum: bool = False, remove_dc: bool = True) -> None:
         self.info = info = recording.info
-        self._recording, self._invert, self._remove_dc = recording, invert_spectrum, remove_dc
+        self.stored, self._invert, self._remove_dc = recording, invert_spectrum, remove_dc
         self._block = min(2 ** round(math.log2(max(info.rate_hz * _DC_SPAN_S, CELL))), _MAX_BLOCK)
         self._edges = [capture.start for capture in info.captures] + [info.length]
         self._kept: tuple[int, ComplexArray] = (-1, np.empty(0, np.complex64))
@@ -70,7 +70,7 @@ class Baseband(Recording):
         return if_hz if mirrored else -if_hz
 
     def _convert(self, capture: Capture, start: int, out: ComplexArray) -> None:
-        self._recording.read_into(start, out)
+        self.stored.read_into(start, out)
         step, phasors = _oscillator(self._shift_hz(capture), self.info.rate_hz)
         if step or self._remove_dc or self._invert:
             dc_samples, q_sign = self._block if self._remove_dc else 0, np.float32(-1 if self._invert else 1)

@@ -13,7 +13,7 @@ from .readers import labsat_header, wav
 from .readers.names import READERS, known_format, parse_format
 from .readers.options import Options, parse_bit_order, parse_channel, parse_levels
 from .readers.stored import StoredRecording
-from .recording import Recording
+from .recording import Recording, UnstatedError
 from .values import parse_count, parse_number, parse_switch
 
 LABSAT_FORMATS = ("ls2", "ls3", "ls3w", "ls4")
@@ -54,7 +54,7 @@ def _undescribed(path: Path, head: bytes) -> SsdpeError:
         cure = f"If its name is right, give --format {named} and --rate"
     else:
         cure = "Give --format (cf32, ci16, ci8, cu8, ci1, ri8, ...) and --rate"
-    return SsdpeError(f"{path}: does not state its sample type. {cure}.")
+    return UnstatedError(f"{path}: does not state its sample type. {cure}, or ask `ssdpe inspect`.", "format")
 
 
 def _own_format(path: Path) -> str:

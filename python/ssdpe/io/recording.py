@@ -7,7 +7,16 @@ from datetime import datetime
 from pathlib import Path
 
 from ..gnss.arrays import ComplexArray
+from ..gnss.errors import SsdpeError
 from ..gnss.place import Place
+
+
+class UnstatedError(SsdpeError):
+    """Neither the file nor the user gives the sample type, the rate or the IF."""
+
+    def __init__(self, message: str, option: str = "") -> None:
+        super().__init__(message)
+        self.option = option  # the key of the one that is missing
 
 
 @dataclass(frozen=True)

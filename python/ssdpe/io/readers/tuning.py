@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ...gnss.errors import SsdpeError
 from ...gnss.signal import GPS_L1CA
+from ..recording import UnstatedError
 
 MIN_RATE_HZ = 1e6
 MAX_RATE_HZ = 500e6
@@ -22,7 +23,9 @@ def mhz(frequency_hz: float) -> str:
 
 def checked_rate(path: Path, rate_hz: float | None) -> float:
     if rate_hz is None:
-        raise SsdpeError(f"{path}: does not state its sample rate. Give it with --rate, like --rate 2.048M.")
+        raise UnstatedError(
+            f"{path}: does not state its sample rate. Give it with --rate, like --rate 2.048M.", "rate"
+        )
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         meant_mhz = MIN_RATE_HZ <= rate_hz * 1e6 <= MAX_RATE_HZ
         cure = (
@@ -77,7 +80,9 @@ def intermediate_frequency(
     elif centre_hz is not None:
         if_hz = GPS_L1CA.carrier_hz - centre_hz
     elif real:
-        raise SsdpeError(f"{path}: real samples need their intermediate frequency. Give it like --if 4.092M.")
+        raise UnstatedError(
+            f"{path}: real samples need their intermediate frequency. Give it like --if 4.092M.", "if"
+        )
     else:
         return 0.0
     if real or abs(if_hz) < rate_hz / 2:

@@ -1,0 +1,29 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What `ssdpe solve` says about the samples themselves."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+
+def diagnose(recording: str | Path, options: Mapping[str, Any]) -> list[str]:
+    """The findings of `ssdpe inspect` that explain why there was no fix; none if the samples are sound."""
+    from .inspection.examination import examine
+    from .inspection.findings import findings
+
+    return [
+        f"{recording}: {each.text}" for each in findings(examine(recording, options)) if each.prevents_fix
+    ]
+
+
+def quick_warnings(recording: str | Path, options: Mapping[str, Any]) -> list[str]:
+    """From 64 kB of the file, so cheap enough for every run: a wrong sample type may still give fixes."""
+    from .inspection.layouts import type_fits
+    from .inspection.reading import Reading
+    from .inspection.sample_types import likelier_type
+
+    reading = Reading(recording, options)
+    name = likelier_type(type_fits(reading), reading.info.format)
+    if name is None:
+        return []
+    return [f"{recording}: the levels look like {name}, not {reading.info.format}: use --format {name}."]

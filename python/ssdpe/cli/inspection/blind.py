@@ -1,0 +1,90 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The code's period and the carrier's frequency, without knowing any satellite. Both are only leads."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from ...gnss.arrays import ComplexArray, FloatArray
+
+_REPEATS = 8  # code periods over which data bits leave most of the correlation
+_LEAST_COMB = 34.0  # noise gives _REPEATS, give or take its root
+# Into how many bands the spectrum is cut, and the periods in samples for which a band then suits the signal.
+_DIVISIONS = ((1, 1000, 9000), (4, 3000, 36000), (16, 12000, 130000))
+_LOBE_HZ, _LOBE_STEP_HZ = 1.6e6, 0.7e6
+_LEAST_LINE = 16.0
+_DISTINCT_HZ = 12e3
+
+
+def clean_spectrum(samples: ComplexArray) -> ComplexArray:
+    """Of the most samples that transform quickly, without DC, damage or tones."""
+    samples = samples[: 2 ** int(math.log2(len(samples)))]
+    with np.errstate(all="ignore"):
+        samples = np.where(np.abs(samples) < 1e12, samples, 0)
+    samples -= samples.mean(dtype=complex)
+    ramp = np.sin(np.linspace(0, np.pi / 2, len(samples) // 16, dtype=np.float32)) ** 2
+    samples[: len(ramp)] *= ramp
+    samples[-len(ramp) :] *= ramp[::-1]
+    spectrum = fft.fft(samples / (np.abs(samples).max() + 1e-30), norm="ortho", overwrite_x=True)
+    size = np.abs(spectrum).reshape(256, -1)
+    spectrum[(size > 4 * np.median(size[:, ::8], axis=1, keepdims=True)).ravel()] = 0
+    return spectrum
+
+
+def _band(spectrum: ComplexArray, centre: int, width: int) -> ComplexArray:
+    return spectrum.take(np.arange(centre - width // 2, centre + width // 2), mode="wrap")
+
+
+def code_period(spectrum: ComplexArray) -> float | None:
+    """In samples: every satellite repeats itself after one period, whatever its frequency."""
+    power = np.abs(spectrum) ** 2
+    best_score, best_period = _LEAST_COMB, None
+    for parts, shortest, longest in _DIVISIONS:
+        width = len(power) // parts
+        taper = np.hanning(width).astype(np.float32)
+        for centre in range(0, len(power), width // 2) if parts > 1 else [0]:
+            score, period = _comb(_band(power, centre, width) * taper, shortest // parts, longest // parts)
+            if score > best_score:
+                best_score, best_period = score, period * parts
+    return best_period
+
+
+def _comb(power: FloatArray, shortest: int, longest: int) -> tuple[float, float]:
+    """The best sum of the autocorrelation's power at multiples of one period, and that period."""
+    reach = min(longest * _REPEATS, len(power) // 2) // 256 * 256
+    if reach <= shortest * _REPEATS:
+        return 0.0, 0.0
+    blocks = (np.abs(fft.rfft(power)[:reach]).astype(float) ** 2).reshape(-1, 256)
+    lags = (blocks * math.log(2) / (np.median(blocks, axis=1, keepdims=True) + 1e-30)).ravel()
+    periods = np.arange(shortest * _REPEATS, reach - 1) / _REPEATS
+    scores = sum(lags[np.rint(periods * k).astype(int)] for k in range(1, _REPEATS + 1))
+    period, score = float(periods[np.argmax(scores)]), float(np.max(scores))
+    for divisor in (5, 4, 3, 2):  # a multiple of the period scores too
+        between = [lags[round(period * k / divisor)] for k in range(1, _REPEATS + 1) if k % divisor]
+        if period / divisor >= shortest / 4 and np.mean(between) > max(3, 0.25 * score / _REPEATS):
+            return score, period / divisor
+    return score, period
+
+
+def carriers_hz(spectrum: ComplexArray, rate_hz: float, real: bool) -> list[float]:
+    """Best first. Squaring takes the code and the data off, and leaves a line at twice the carrier."""
+    bin_hz = rate_hz / len(spectrum)
+    width = min(round(_LOBE_HZ / bin_hz), len(spectrum)) // 2 * 2
+    size = fft.next_fast_len(3 * width // 2)
+    reach = round(0.55 * _LOBE_STEP_HZ / bin_hz) * 2
+    lowest_hz = _LOBE_HZ / 2 if real else -rate_hz / 2
+    lines = []
+    for centre_hz in np.arange(lowest_hz, rate_hz / 2 - real * _LOBE_STEP_HZ / 2, _LOBE_STEP_HZ):
+        centre = round(centre_hz / bin_hz)
+        squared = fft.fft(fft.ifft(_band(spectrum, centre, width), size, norm="ortho") ** 2)
+        power = np.abs(_band(squared, width, 2 * reach)).astype(float) ** 2
+        power[1:] = np.maximum(power[1:], (power[1:] + power[:-1]) / 1.25)  # a line may fall between bins
+        peak = int(power.argmax())
+        frequency_hz = math.remainder((centre + (peak - reach) / 2) * bin_hz, rate_hz)
+        lines.append((1.6 * power[peak] / (power.mean() + 1e-30), frequency_hz))
+    found: list[float] = []
+    for height, frequency_hz in sorted(lines, reverse=True):
+        if height > _LEAST_LINE and all(abs(frequency_hz - other) > _DISTINCT_HZ for other in found):
+            found.append(frequency_hz)
+    return found[:2]

@@ -1,0 +1,96 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Sets the speed of each code against its Doppler shift.
+
+They are equal in a sound recording and opposite in a mirrored one. A wrong rate or IF adds the same
+difference to all satellites, and lost samples add it in one part of the span only.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...gnss.arrays import FloatArray
+from ...gnss.signal import GPS_L1CA
+from ...receiver.acquisition import Observation
+from .reading import SNAPSHOT_S, View
+
+_LONGEST_S = 1.0  # in which no oscillator moves a code by half a period
+_SEARCH_HZ = 250.0
+_DECISIVE_COST = 25.0
+_SIGMAS = 5.0
+
+
+@dataclass(frozen=True)
+class Drift:
+    """Speeds of the code are given as the Doppler shifts that they stand for."""
+
+    span_s: float
+    doppler_hz: FloatArray
+    code_hz: FloatArray
+    sigma_hz: FloatArray
+
+    def _misfit(self, sign: int) -> tuple[float, float]:
+        """The common difference, and a cost that one stray satellite cannot rule."""
+        differences = self.code_hz - sign * self.doppler_hz
+        median_hz = float(np.median(differences))
+        errors = (differences - median_hz) / self.sigma_hz
+        weights = 1 / (self.sigma_hz**2 * (1 + (errors / 3) ** 2))
+        return float(np.average(differences, weights=weights)), float(np.minimum(errors**2, 20).sum())
+
+    @property
+    def mirrored(self) -> bool | None:
+        upright, mirrored = self._misfit(1)[1], self._misfit(-1)[1]
+        fits = min(upright, mirrored) < 20 + 3 * len(self.code_hz)
+        return mirrored < upright if fits and abs(upright - mirrored) > _DECISIVE_COST else None
+
+    @property
+    def excess_hz(self) -> float:
+        """By how much the codes outrun the carriers of the upright spectrum."""
+        return self._misfit(-1 if self.mirrored else 1)[0]
+
+    @property
+    def excess_sigma_hz(self) -> float:
+        return float((self.sigma_hz**-2).sum() ** -0.5)
+
+
+def measure_drift(view: View, share: float = 1.0) -> Drift | None:
+    """Over `share` of the longest span. None if fewer than three satellites are seen at both its ends."""
+    reading, rate_hz = view.reading, view.reading.info.rate_hz
+    longest = min(reading.gapless(view.index) - SNAPSHOT_S * rate_hz - 1, _LONGEST_S * rate_hz)
+    step = int(share * longest)
+    if reading.image_overlaps or step < SNAPSHOT_S * rate_hz:
+        return None
+    snapshots = [reading.snapshot(view.index + offset) for offset in (0, step)]
+    rows = []
+    for each in view.satellites:
+        low_hz, high_hz = each.doppler_hz - _SEARCH_HZ, each.doppler_hz + _SEARCH_HZ
+        early, late = (snapshot and snapshot.find(each.prn, low_hz, high_hz) for snapshot in snapshots)
+        if early and late:
+            rows.append(_speeds(early, late, step / rate_hz))
+    return Drift(step / rate_hz, *np.array(rows).T) if len(rows) >= 3 else None
+
+
+def _speeds(early: Observation, late: Observation, span_s: float) -> tuple[float, float, float]:
+    gained = math.remainder(late.code_periods - early.code_periods - span_s / GPS_L1CA.period_s, 1)
+    hz_per_m = 1 / (span_s * GPS_L1CA.wavelength_m)
+    return (
+        (early.doppler_hz + late.doppler_hz) / 2,
+        gained * GPS_L1CA.period_m * hz_per_m,
+        math.hypot(early.sigma_m, late.sigma_m) * hz_per_m,
+    )
+
+
+def longest_drift(view: View) -> Drift | None:
+    """A shorter span serves if the signal fades or drops out before the end of the longest."""
+    return next(filter(None, (measure_drift(view, share) for share in (1.0, 0.5, 0.2))), None)
+
+
+def is_steady(view: View, drift: Drift) -> bool | None:
+    """Whether a shorter span shows the same excess, as it does unless samples were lost."""
+    shorter = (measure_drift(view, share) for share in (0.45, 0.3))
+    part = next((each for each in shorter if each and each.span_s < drift.span_s), None)
+    if part is None:
+        return None
+    excess_hz = float(np.median(part.code_hz - (-1 if drift.mirrored else 1) * part.doppler_hz))
+    return abs(excess_hz - drift.excess_hz) < _SIGMAS * part.excess_sigma_hz + 0.02 * abs(drift.excess_hz)

@@ -1,0 +1,181 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Looks for satellites with the given options, then with ever less likely ones, for a bounded effort."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from ...gnss.arrays import ComplexArray
+from ...gnss.signal import GPS_L1CA
+from ...io.readers.tuning import MIN_RATE_HZ
+from ...receiver.acquisition import LAGS, Snapshot, without_leaks
+from ...receiver.survey import find_offset, search_band
+from . import blind, layouts
+from .reading import SNAPSHOT_S, Reading, View
+from .usual import RATES_HZ, REAL_IFS_HZ, usual_rate
+
+# Effort is counted in transforms of one code period, so that a file gives the same answer on every run.
+_GUESSING_EFFORT = 450_000
+_BLIND_SAMPLES, _FEWEST_BLIND_SAMPLES = 2**22, 2**15
+_BLIND_S = 0.3
+_DEEP_S = 0.1
+_RATE_SLACK = 200e-6  # the oscillator's error, and that of the measured period
+_OSCILLATOR_HZ = 160e3
+_CLEARLY_BETTER = 1.25
+
+
+class Search:
+    """`stand_ins` names the options of `given` that nobody stated, and that only serve to open the file."""
+
+    def __init__(self, given: Reading, stand_ins: frozenset[str]) -> None:
+        self._given, self._stand_ins, self._stated = given, stand_ins, not stand_ins
+        self._effort = 0.0
+        self._seen: dict[object, View] = {}
+        self._spectrum: tuple[object, ComplexArray | None] = (None, None)
+        self.as_given = View(given, given.live_index())
+
+    def best(self) -> View:
+        """The view as given, unless other options show clearly more."""
+        if self._stated:
+            self.as_given = self.look(self._given)
+        best = self.as_given
+        if best.convincing:
+            return self._recoded(best)
+        for views in self._rounds():
+            for view in views:
+                best = self._better(best, view)
+            if best.convincing:
+                break
+        return self._recoded(best) if best.satellites else best
+
+    def _better(self, best: View, view: View) -> View:
+        if view.reading.options == self._given.options and self._stated:
+            self.as_given = max(self.as_given, view, key=lambda each: len(each.satellites))
+            if best.reading.options == view.reading.options:
+                return self.as_given
+            return view if _CLEARLY_BETTER * view.strength_hz > best.strength_hz else best
+        # One satellite may be chance, after so many tries.
+        better = len(view.satellites) > 1 and view.strength_hz > _CLEARLY_BETTER * best.strength_hz
+        return view if better else best
+
+    def _rounds(self) -> Iterator[Iterable[View]]:
+        """Readings that can be mistaken for each other share a round, so that the best of them wins."""
+        given, types = self._given, layouts.sample_types(self._given)
+        for other in layouts.other_streams(given):
+            yield [self.look(other)]
+        for kinds in types:
+            yield (view for kind in kinds for view in self._at_its_rates(kind))
+        if self._stated:
+            yield [self.look(given, share=0.5)]
+            yield [self._look_wide(given)]
+        for kinds in types:
+            for kind in kinds:
+                for other in layouts.codings(kind)[:1]:
+                    yield self._at_its_rates(other)
+        for reading in self._usual_settings(types[0]):
+            if self._effort < _GUESSING_EFFORT:
+                yield [self.look(reading)]
+        if self._stated:
+            offset_hz = self.as_given.middle_hz if len(self.as_given.satellites) > 1 else 0.0
+            yield [self.look(given, offset_hz, seconds=_DEEP_S)]
+
+    def look(
+        self, reading: Reading, offset_hz: float = 0.0, share: float = 0.0, seconds: float = SNAPSHOT_S
+    ) -> View:
+        index = reading.live_index(share)
+        info, turned = reading.info, bool(reading.options.get("invert_spectrum"))
+        key = (reading.stored(index, 256).tobytes(), info.rate_hz, info.if_hz, turned, offset_hz, seconds)
+        if key not in self._seen:
+            self._seen[key] = View(reading, index)
+            if snapshot := reading.snapshot(index, seconds):
+                found = search_band(snapshot, GPS_L1CA.prns, offset_hz)
+                self._seen[key] = View(reading, index, snapshot.periods, tuple(found), share)
+                self._effort += snapshot.transforms
+        return replace(self._seen[key], reading=reading)
+
+    def _look_wide(self, reading: Reading) -> View:
+        snapshot = reading.snapshot(reading.live_index())
+        offset_hz = find_offset(snapshot, GPS_L1CA.prns) if snapshot else None
+        return self.look(reading, offset_hz or 0.0)
+
+    def _blind_spectrum(self, reading: Reading, most: int) -> ComplexArray | None:
+        index = reading.live_index()
+        count = 2 ** int(math.log2(min(most, reading.gapless(index))))
+        key = (reading.stored(index, 256).tobytes(), count)
+        if count < _FEWEST_BLIND_SAMPLES or self._effort > _GUESSING_EFFORT:
+            return None
+        if self._spectrum[0] != key:
+            self._spectrum = key, blind.clean_spectrum(reading.stored(index, count))
+        self._effort += 12 * count / LAGS
+        return self._spectrum[1]
+
+    def _at_its_rates(self, reading: Reading) -> Iterator[View]:
+        """At the given rate, and failing that at the one which the code's period points to."""
+        if "rate" not in self._stand_ins:
+            for view in self._at_its_carriers(reading):
+                yield view
+                if view.convincing:
+                    return
+        spectrum = self._blind_spectrum(reading, _BLIND_SAMPLES // 2)
+        period = None if spectrum is None else blind.code_period(spectrum)
+        if period is None or period / GPS_L1CA.period_s < MIN_RATE_HZ:
+            return
+        measured_hz = period / GPS_L1CA.period_s
+        for rate_hz in dict.fromkeys([usual_rate(measured_hz, _RATE_SLACK), round(measured_hz, -1)]):
+            other = reading.changed({"rate": rate_hz}) or reading.changed({"rate": rate_hz, "if": None})
+            for view in self._at_its_carriers(other) if other else ():
+                yield view
+                if view.convincing:
+                    return
+
+    def _at_its_carriers(self, reading: Reading) -> Iterator[View]:
+        """At its IF, then wherever squaring shows a carrier."""
+        info = reading.info
+        if self._effort > _GUESSING_EFFORT:
+            return
+        yield self.look(reading)
+        spectrum = self._blind_spectrum(reading, min(_BLIND_SAMPLES, int(2 * _BLIND_S * info.rate_hz)))
+        for carrier_hz in () if spectrum is None else blind.carriers_hz(spectrum, info.rate_hz, info.real):
+            if not info.real and abs(carrier_hz) > 0.45 * info.rate_hz:
+                continue  # real samples at a quarter of their rate, taken in pairs
+            offset_hz = math.copysign(carrier_hz, info.if_hz) if info.real else carrier_hz
+            offset_hz = (offset_hz - info.if_hz) * (-1 if reading.options.get("invert_spectrum") else 1)
+            if abs(offset_hz) < _OSCILLATOR_HZ:
+                yield self.look(reading, offset_hz)
+            # The code drifts with the offset only if the oscillator caused it.
+            if other := reading.changed({"if": round(carrier_hz, -3)}):
+                yield self.look(other)
+
+    def _usual_settings(self, kinds: list[Reading]) -> Iterator[Reading]:
+        """For signals too weak or too short to show their period or their carrier."""
+        for kind in kinds[:1]:
+            quarter_hz = kind.info.rate_hz / 4
+            usual_hz = (0.0, *REAL_IFS_HZ) if kind.info.real else (0.0, -kind.info.if_hz, -quarter_hz)
+            changes = [{"if": if_hz} for if_hz in (*usual_hz, quarter_hz)]
+            changes = [] if "rate" in self._stand_ins else changes
+            for rate_hz in RATES_HZ:
+                stand_in = kind.info.real and "if" in self._stand_ins
+                changes.append({"rate": rate_hz} | ({"if": REAL_IFS_HZ[0]} if stand_in else {}))
+            yield from filter(None, map(kind.changed, changes))
+
+    def _recoded(self, view: View) -> View:
+        """A wrong bit order, coding or signedness may only weaken the signal, or mirror it."""
+        best_reading, best_snr, offset_hz = None, _CLEARLY_BETTER * self._snr(view, view.reading, 1), 0.0
+        for other in layouts.codings(view.reading):
+            for sign in (1, -1):
+                if (snr := self._snr(view, other, sign)) > best_snr:
+                    best_reading, best_snr, offset_hz = other, 1.02 * snr, sign * view.middle_hz
+        if best_reading is None:
+            return view
+        other_view = self.look(best_reading, offset_hz)
+        return other_view if other_view.strength_hz > view.strength_hz else view
+
+    @staticmethod
+    def _snr(view: View, reading: Reading, sign: int) -> float:
+        """Of the view's strongest satellites in another reading."""
+        snapshot: Snapshot | None = reading.snapshot(min(view.index, reading.first + reading.count - 1))
+        found = (
+            snapshot and snapshot.find(each.prn, sign * each.doppler_hz - 250, sign * each.doppler_hz + 250)
+            for each in view.satellites[:6]
+        )
+        return sum(each.snr for each in without_leaks(filter(None, found)))
