@@ -111,6 +111,8 @@ class Tracker:
     def skip_to(self, index: int) -> None:
         """Give up the epochs that begin before `index`, to catch up with a live stream."""
         while (end := self._framer.end) is not None and self._framer.begin < index:
+            if end > self.stream.received:  # a gap may yet cut this epoch short
+                break
             self._framer.advance(end)
             self._attempt = None
             self.skipped += 1
