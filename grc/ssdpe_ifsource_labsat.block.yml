@@ -1,7 +1,7 @@
 id: ssdpe_ifsource_labsat
 label: LabSat Source
 category: '[SS-DPE]'
-flags: [python]
+flags: [python, throttle]  # it ends with its file, so Companion need not ask for a Throttle block
 
 parameters:
 -   id: path

@@ -1,0 +1,95 @@
+id: ssdpe_gsdpe_solver
+label: GS-DPE Solver
+category: '[SS-DPE]'
+flags: [python]
+
+parameters:
+-   id: filter
+    label: Filter
+    dtype: enum
+    default: kalman
+    options: [kalman, none]
+    option_labels: [Kalman, None]
+-   id: dynamics
+    label: Dynamics
+    dtype: enum
+    default: car
+    options: [static, pedestrian, car, aircraft]
+    option_labels: [Static, Pedestrian, Car, Aircraft]
+-   id: single_grid
+    label: Search
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Coarse to fine, Single grid]
+-   id: grid_alpha
+    label: Grid Alpha
+    category: Advanced
+    dtype: int
+    default: '0'
+    hide: part
+-   id: grid_beta_m
+    label: Grid Position Step (m)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: part
+-   id: grid_beta_mps
+    label: Grid Velocity Step (m/s)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: part
+
+inputs:
+-   domain: message
+    id: caf
+-   domain: message
+    id: aid
+    optional: true
+
+outputs:
+-   domain: message
+    id: pvt
+-   domain: message
+    id: status
+    optional: true
+-   domain: message
+    id: surface
+    optional: true
+
+asserts:
+- ${ grid_alpha >= 0 and grid_alpha % 2 == 0 }
+- ${ grid_beta_m >= 0 }
+- ${ grid_beta_mps >= 0 }
+
+templates:
+    imports: from gnuradio import ssdpe
+    make: |-
+        ssdpe.gsdpe_solver(
+            filter='${filter}',
+            dynamics='${dynamics}',
+            single_grid=${single_grid},
+            grid_alpha=${grid_alpha},
+            grid_beta_m=${grid_beta_m},
+            grid_beta_mps=${grid_beta_mps})
+
+documentation: |-
+    The baseline: searches a 4-D grid of position and one of velocity for the highest summed power.
+
+    Input
+    caf: from SS Correlator.
+    aid (optional): a position or velocity from another sensor, with its covariance.
+
+    Output
+    pvt: one dictionary for each epoch, with the fix or the reason for none. Wire it back to the correlator too: to pvt, or to pace if another solver steers.
+    status (optional): the state and the satellites, five times a second of signal.
+    surface (optional): correlation power round the fix, for the display.
+
+    Parameters
+    Filter: Kalman fuses epochs over time. None gives each epoch's own estimate, as in the paper.
+    Dynamics: how hard the antenna may accelerate.
+    Search: ever finer grids round the best point, or one grid. The paper's single grid takes seconds for each epoch.
+    Grid Alpha, Grid Position Step, Grid Velocity Step: (α+1)⁴ points in each domain, α even. 0 takes the default: 10, 30 m and 3 m/s; for a single grid 150, 2 m and 0.2 m/s.
+
+file_format: 1

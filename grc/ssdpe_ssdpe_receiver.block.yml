@@ -1,0 +1,232 @@
+id: ssdpe_ssdpe_receiver
+label: SS-DPE Receiver
+category: '[SS-DPE]'
+flags: [python]
+
+parameters:
+-   id: samp_rate
+    label: Sample Rate (Hz)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if samp_rate else 'part' }
+-   id: nav
+    label: Navigation File (RINEX)
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if nav else 'part' }
+-   id: time
+    label: Time (UTC)
+    dtype: string
+    default: ''
+    hide: ${ 'none' if time else 'part' }
+-   id: near
+    label: Near (lat°, lon°)
+    dtype: string
+    default: ''
+    hide: ${ 'none' if near else 'part' }
+-   id: live
+    label: Input
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Recording, Live radio]
+-   id: method
+    label: Method
+    dtype: enum
+    default: ss
+    options: [ss, gs]
+    option_labels: [Sparse sampling, Grid search]
+-   id: filter
+    label: Filter
+    dtype: enum
+    default: kalman
+    options: [kalman, none]
+    option_labels: [Kalman, None]
+-   id: dynamics
+    label: Dynamics
+    dtype: enum
+    default: car
+    options: [static, pedestrian, car, aircraft]
+    option_labels: [Static, Pedestrian, Car, Aircraft]
+-   id: alpha
+    label: Alpha
+    category: Sampling
+    dtype: enum
+    default: '2'
+    options: ['2', '4', '6']
+    option_labels: [2 (162 points), 4 (1250 points), 6 (4802 points)]
+    hide: ${ 'all' if points else 'part' }
+-   id: beta_m
+    label: Position Step (m)
+    category: Sampling
+    dtype: real
+    default: '150'
+    hide: ${ 'all' if points else 'part' }
+-   id: beta_mps
+    label: Velocity Step (m/s)
+    category: Sampling
+    dtype: real
+    default: '15'
+    hide: ${ 'all' if points else 'part' }
+-   id: points
+    label: Points File (YAML)
+    category: Sampling
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if points else 'part' }
+-   id: epoch_ms
+    label: Epoch (ms)
+    category: Sampling
+    dtype: real
+    default: '20'
+    hide: part
+-   id: if_freq
+    label: IF (Hz)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if if_freq else 'part' }
+-   id: bandwidth
+    label: Bandwidth (Hz)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if bandwidth else 'part' }
+-   id: shape
+    label: Correlation Shape
+    category: Advanced
+    dtype: enum
+    default: measured
+    options: [measured, band_limited, triangle]
+    option_labels: [From the spectrum, Band-limited, Ideal triangle]
+    hide: part
+-   id: elevation_mask_deg
+    label: Elevation Mask (°)
+    category: Advanced
+    dtype: real
+    default: '5'
+    hide: part
+-   id: exclude
+    label: Exclude PRNs
+    category: Advanced
+    dtype: string
+    default: ''
+    hide: ${ 'none' if exclude else 'part' }
+-   id: single_grid
+    label: Search
+    category: Advanced
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Coarse to fine, Single grid]
+    hide: ${ 'part' if method == 'gs' else 'all' }
+-   id: grid_alpha
+    label: Grid Alpha
+    category: Advanced
+    dtype: int
+    default: '0'
+    hide: ${ 'part' if method == 'gs' else 'all' }
+-   id: grid_beta_m
+    label: Grid Position Step (m)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if method == 'gs' else 'all' }
+-   id: grid_beta_mps
+    label: Grid Velocity Step (m/s)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if method == 'gs' else 'all' }
+
+inputs:
+-   domain: stream
+    dtype: complex
+-   domain: message
+    id: nav
+    optional: true
+-   domain: message
+    id: aid
+    optional: true
+
+outputs:
+-   domain: message
+    id: pvt
+-   domain: message
+    id: status
+    optional: true
+-   domain: message
+    id: surface
+    optional: true
+
+asserts:
+- ${ samp_rate == 0 or 1e6 <= samp_rate <= 250e6 }
+- ${ samp_rate == 0 or abs(if_freq) <= samp_rate / 2 }
+- ${ bandwidth == 0 or 0.5e6 <= bandwidth <= 250e6 }
+- ${ beta_m > 0 }
+- ${ beta_mps > 0 }
+- ${ 2 <= epoch_ms <= 100 }
+- ${ 0 <= elevation_mask_deg <= 80 }
+- ${ grid_alpha >= 0 and grid_alpha % 2 == 0 }
+- ${ grid_beta_m >= 0 }
+- ${ grid_beta_mps >= 0 }
+
+templates:
+    imports: from gnuradio import ssdpe
+    make: |-
+        ssdpe.ssdpe_receiver(
+            samp_rate=${samp_rate},
+            nav=${nav},
+            time=${time},
+            near=${near},
+            live=${live},
+            method='${method}',
+            filter='${filter}',
+            dynamics='${dynamics}',
+            alpha=${alpha},
+            beta_m=${beta_m},
+            beta_mps=${beta_mps},
+            points=${points},
+            epoch_ms=${epoch_ms},
+            if_freq=${if_freq},
+            bandwidth=${bandwidth},
+            shape='${shape}',
+            elevation_mask_deg=${elevation_mask_deg},
+            exclude=${exclude},
+            single_grid=${single_grid},
+            grid_alpha=${grid_alpha},
+            grid_beta_m=${grid_beta_m},
+            grid_beta_mps=${grid_beta_mps})
+
+documentation: |-
+    A whole GPS L1 C/A receiver: samples in, position, velocity and time out. It is SS Correlator wired to a solver.
+
+    Input
+    in: complex samples that hold GPS L1.
+    nav (optional): ephemerides from the Simulated Sky Source.
+    aid (optional): a position or velocity from another sensor, with its covariance.
+
+    Output
+    pvt: one dictionary for each epoch, with the fix or the reason for none.
+    status (optional): the state and the satellites, five times a second of signal.
+    surface (optional): correlation power round the fix, for the display.
+
+    Parameters
+    Sample Rate: 1 MHz to 250 MHz. 0 takes it from the tags of an SS-DPE or UHD source; other sources need it.
+    Navigation File, Time, Near: hints, none of them needed. With the day's RINEX file, the UTC of the first sample within 5 minutes (like 2022-01-01T12:00:00Z, or now) and a place within 100 km, the first epoch has a fix. Without them it takes 20 s to 40 s of signal.
+    Input: Recording solves every epoch and makes the source wait. Live radio never holds up the source, and skips epochs when it is behind.
+    Method: the paper's sparse sampling, or its baseline, the grid search.
+    Filter: Kalman fuses epochs over time. None gives each epoch's own estimate, as in the paper.
+    Dynamics: how hard the antenna may accelerate.
+    Alpha, Position Step, Velocity Step: the paper's α and β. There are 2(α+1)⁴ sampling points.
+    Points File: sampling points from ssdpe design, in place of those three.
+    Epoch: 2 ms to 100 ms of samples for each fix.
+    IF: where L1 lies in the samples: L1 minus the tuned frequency.
+    Bandwidth: two-sided width of the band to use; 0 uses all. Less is faster, and less accurate.
+    Correlation Shape: the model of the peak. The ideal triangle is the paper's, and suits no real front end.
+    Elevation Mask: lower satellites are left out.
+    Exclude PRNs: satellites to leave out, like 3,11.
+    Search: ever finer grids round the best point, or one grid. The paper's single grid takes seconds for each epoch.
+    Grid Alpha, Grid Position Step, Grid Velocity Step: (α+1)⁴ points in each domain, α even. 0 takes the default: 10, 30 m and 3 m/s; for a single grid 150, 2 m and 0.2 m/s.
+
+file_format: 1

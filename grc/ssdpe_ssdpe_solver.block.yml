@@ -1,0 +1,60 @@
+id: ssdpe_ssdpe_solver
+label: SS-DPE Solver
+category: '[SS-DPE]'
+flags: [python]
+
+parameters:
+-   id: filter
+    label: Filter
+    dtype: enum
+    default: kalman
+    options: [kalman, none]
+    option_labels: [Kalman, None]
+-   id: dynamics
+    label: Dynamics
+    dtype: enum
+    default: car
+    options: [static, pedestrian, car, aircraft]
+    option_labels: [Static, Pedestrian, Car, Aircraft]
+
+inputs:
+-   domain: message
+    id: bank
+-   domain: message
+    id: aid
+    optional: true
+
+outputs:
+-   domain: message
+    id: pvt
+-   domain: message
+    id: status
+    optional: true
+-   domain: message
+    id: surface
+    optional: true
+
+templates:
+    imports: from gnuradio import ssdpe
+    make: |-
+        ssdpe.ssdpe_solver(
+            filter='${filter}',
+            dynamics='${dynamics}')
+
+documentation: |-
+    Fits position, velocity and time to the correlation values at the sampling points, by Levenberg-Marquardt.
+
+    Input
+    bank: from SS Correlator.
+    aid (optional): a position or velocity from another sensor, with its covariance.
+
+    Output
+    pvt: one dictionary for each epoch, with the fix or the reason for none. Wire it back to the correlator too: to pvt, or to pace if another solver steers.
+    status (optional): the state and the satellites, five times a second of signal.
+    surface (optional): correlation power round the fix, for the display.
+
+    Parameters
+    Filter: Kalman fuses epochs over time. None gives each epoch's own estimate, as in the paper.
+    Dynamics: how hard the antenna may accelerate.
+
+file_format: 1
