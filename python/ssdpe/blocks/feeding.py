@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Feeds a stream with its tags to the tracker, and hands on the epochs: for a recording, or live."""
+"""Feeds a stream with its tags to the tracker, and hands on the epochs."""
 
-import threading
 import time
 from collections import deque
 from collections.abc import Callable
@@ -24,8 +23,6 @@ Tags = dict[str, Any]  # the tags on one sample, by key
 _CALENDAR_S = (9e8, 4.1e9)  # an rx_time outside these years is a radio's own count, not UTC
 _FIRST_ANSWER_S = 20.0
 _MOST_AHEAD = 8  # epochs by which a solver that only sets the pace may lag
-_MOST_DELAY_S = 0.12
-_MOST_QUEUED_S = 0.5
 
 
 class Feeder:
@@ -55,12 +52,16 @@ class Feeder:
     def give(self, navigation: NavigationData) -> None:
         self._navigation.append(navigation)
 
+    def rate_of(self, first_tags: Tags) -> float:
+        rate_hz = self._rate_hz or first_tags.get("rx_rate")
+        if not rate_hz:
+            raise SsdpeError("the sample rate is 0 and the source does not tag its own: set samp_rate")
+        return float(rate_hz)
+
     def begin(self, tags: Tags) -> Tracker:
         """What the first sample's tags say fills in for what the user left out."""
         facts = tags.get("ssdpe_start", {})
-        rate_hz = self._rate_hz or tags.get("rx_rate")
-        if not rate_hz:
-            raise SsdpeError("the sample rate is 0 and the source does not tag its own: set samp_rate")
+        rate_hz = self.rate_of(tags)
         if "ssdpe_start" in tags and abs(tags["rx_rate"] / rate_hz - 1) > 1e-6:
             raise SsdpeError(
                 f"samp_rate is {rate_hz:.0f} Hz but the source sends {tags['rx_rate']:.0f} Hz: set it to 0"
@@ -115,67 +116,3 @@ class Feeder:
             raise SsdpeError(
                 "no solver answers: wire a solver's pvt output back to the correlator's pvt input"
             )
-
-
-class LiveFeeder(Feeder):
-    """`offer` only copies to a bounded queue. `run`, on a thread of its own, skips epochs when it is behind."""
-
-    def __init__(
-        self, rate_hz: float, settings: Settings, hints: Hints, publish: Callable[[Epoch], None]
-    ) -> None:
-        super().__init__(rate_hz, settings, hints, publish)
-        self._queue: deque[tuple[ComplexArray, Tags]] = deque()
-        self._queued = 0
-        self._dropped = 0  # samples missing before the head of the queue
-        self._dropped_tags = False
-        self._news = threading.Event()
-        self._lock = threading.Lock()
-        self._stopped = False
-
-    def answer(self, steering: Steering) -> None:
-        super().answer(steering)
-        self._news.set()
-
-    def offer(self, samples: ComplexArray, tags: Tags) -> None:
-        rate_hz = (self.tracker or self.begin(tags)).stream.rate_hz
-        with self._lock:
-            self._queue.append((samples.copy(), tags))
-            self._queued += len(samples)
-            while self._queued - len(self._queue[0][0]) > _MOST_QUEUED_S * rate_hz:
-                old, old_tags = self._queue.popleft()
-                self._queued, self._dropped = self._queued - len(old), self._dropped + len(old)
-                self._dropped_tags |= (
-                    bool(old_tags.keys() & {"rx_time", "ssdpe_gap"}) and "ssdpe_start" not in old_tags
-                )
-        self._news.set()
-
-    def stop(self) -> None:
-        self._stopped = True
-        self._news.set()
-
-    def run(self) -> None:
-        while not self._stopped and not self.solver_failed:
-            self._news.clear()
-            tracker = self.tracker
-            if tracker and self._catch_up(tracker) and self.step():
-                continue
-            if tracker and tracker.finished and not tracker.unanswered:
-                return
-            self._news.wait(0.05)
-
-    def _catch_up(self, tracker: Tracker) -> bool:
-        """Move the queue into the tracker, and skip what is too old. False while there are no samples."""
-        with self._lock:
-            queue, self._queue, self._queued = self._queue, deque(), 0
-            dropped, gap, self._dropped, self._dropped_tags = self._dropped, self._dropped_tags, 0, False
-        stream = tracker.stream
-        if dropped:
-            stream.skip(dropped)
-            if gap:
-                stream.mark_gap()
-            tracker.skip_to(stream.received)
-        for samples, tags in queue:
-            self.put(samples, tags)
-        if tracker.backlog_s > _MOST_DELAY_S:
-            tracker.skip_to(stream.received - round(2 * self.settings.epoch_s * stream.rate_hz))
-        return stream.received > 0

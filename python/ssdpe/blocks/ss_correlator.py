@@ -26,10 +26,14 @@ from .arguments import (
     whole_number,
 )
 from .failure import WORK_DONE, Guarded, guarded
-from .feeding import Feeder, LiveFeeder, Tags
+from .feeding import Feeder, Tags
+from .live_feeding import LiveFeeder
 from .messages import Pmt, symbol
 
 _NAP_S = 1e-4
+_LIVE_NAP_S = 2e-3
+_LIVE_BUFFER_S = 0.25  # the source fills this while Python is busy elsewhere
+_USUAL_RATE_HZ = 4e6
 
 
 class ss_correlator(Guarded, gr.sync_block):
@@ -80,12 +84,17 @@ class ss_correlator(Guarded, gr.sync_block):
         self._ports: list[str] = []
         self._worker: threading.Thread | None = None
         self._held = 0  # samples that the feeder has, but that are not consumed yet
-        self._ended = False
+        self._live_buffer = round(_LIVE_BUFFER_S * (samp_rate or _USUAL_RATE_HZ))
         if live:
             from .warm_up import warm_up
 
             warm_up()
+            self._ask_for_buffer()
         self.keep_alive()
+
+    def _ask_for_buffer(self) -> None:
+        """GNU Radio makes the source's buffer twice this multiple, which `start` then takes back."""
+        self.set_output_multiple(self._live_buffer // 2)
 
     @guarded
     def _on_pvt(self, message: Pmt) -> None:
@@ -108,6 +117,8 @@ class ss_correlator(Guarded, gr.sync_block):
     def start(self) -> bool:
         self._ports = [port for port in ("bank", "caf") if messages.is_wired(self, port)]
         if isinstance(self._feeder, LiveFeeder):
+            self.set_output_multiple(1)
+            self._feeder.running, self._held = True, 0
             self._worker = threading.Thread(target=self._run_live, args=[self._feeder], daemon=True)
             self._worker.start()
         return True
@@ -120,6 +131,7 @@ class ss_correlator(Guarded, gr.sync_block):
         if isinstance(self._feeder, LiveFeeder) and self._worker:
             self._feeder.stop()
             self._worker.join()
+            self._ask_for_buffer()
         self.release()
         return True
 
@@ -145,19 +157,15 @@ class ss_correlator(Guarded, gr.sync_block):
             if isinstance(feeder, LiveFeeder)
             else self._work_through(samples, feeder)
         )
-        # GNU Radio ends this block as soon as the last sample is consumed, so one is kept while there is work.
+        # GNU Radio ends this block once the last sample is consumed, so one is kept while there is work.
         consumed = min(self._held, len(samples) - busy)
         self._held -= consumed
         return consumed
 
     def _work_live(self, samples: ComplexArray, feeder: LiveFeeder) -> bool:
         while self._held < len(samples):
-            piece, tags = self._next_piece(samples, len(samples))
-            feeder.offer(piece, tags)
-            self._ended = "ssdpe_end" in tags
-        if busy := bool(self._ended and self._worker and self._worker.is_alive()):
-            clock.sleep(10 * _NAP_S)
-        return busy
+            feeder.offer(*self._next_piece(samples, len(samples)))
+        return feeder.is_busy(_LIVE_NAP_S)
 
     def _work_through(self, samples: ComplexArray, feeder: Feeder) -> bool:
         """At most one epoch a call, since answers are handled only between calls."""

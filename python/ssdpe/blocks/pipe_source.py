@@ -1,0 +1,70 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The source of `ssdpe live` for samples on standard input."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from gnuradio import gr
+
+from ..gnss.arrays import ComplexArray
+from ..gnss.errors import SsdpeError
+from ..io.readers.codecs import Codec
+from . import messages
+from .failure import WORK_DONE, Guarded, guarded
+from .inflow import Inflow
+
+_BUFFER_SAMPLES = 1 << 20
+_PATIENCE_S = 0.05  # then GNU Radio gets its turn, so that the flowgraph can be stopped
+
+
+class PipeSource(Guarded, gr.sync_block):
+    """Sends the samples of `inflow` as they are, or with Q negated; at most `length` of them."""
+
+    def __init__(
+        self, inflow: Inflow, codec: Codec, rate_hz: float, negate_q: bool = False, length: float = math.inf
+    ) -> None:
+        gr.sync_block.__init__(self, name="pipe_source", in_sig=None, out_sig=[np.complex64])
+        self.set_min_output_buffer(0, _BUFFER_SAMPLES)
+        self.set_output_multiple(2 * codec.group_samples)
+        self.delivered = 0
+        self.exhausted = False
+        self._inflow, self._codec, self._rate_hz = inflow, codec, rate_hz
+        self._negate_q, self._length = negate_q, length
+        self._decode(
+            bytearray(codec.group_bytes), np.empty(codec.group_samples, np.complex64)
+        )  # loads kernels
+        self.keep_alive()
+
+    def _decode(self, raw: bytearray, out: ComplexArray) -> int:
+        codec = self._codec
+        count = codec.samples_in(len(raw))
+        raw += bytes(-len(raw) % codec.group_bytes)
+        out = out[: len(raw) // codec.group_bytes * codec.group_samples]
+        codec.decode(np.frombuffer(raw, np.uint8), out)
+        if self._negate_q:
+            np.conjugate(out, out=out)
+        return count
+
+    @guarded
+    def work(self, input_items: Sequence[ComplexArray], output_items: Sequence[ComplexArray]) -> int:
+        if self.exhausted:
+            if self._inflow.error:
+                raise SsdpeError(f"standard input: {self._inflow.error.strerror}")
+            return WORK_DONE
+        codec, out = self._codec, output_items[0]
+        self._inflow.keep_all()
+        raw, last = self._inflow.take(len(out) // codec.group_samples * codec.group_bytes, _PATIENCE_S)
+        count = int(min(self._decode(raw, out), self._length - self.delivered)) if raw else 0
+        self.exhausted = last or self.delivered + count >= self._length
+        if count and not self.delivered:
+            for tag in messages.start_tags(self._rate_hz, codec.samples_in(self._inflow.dropped_bytes)):
+                self.add_item_tag(0, 0, *tag)
+        self.delivered += count
+        if count and self.exhausted:
+            self.add_item_tag(0, self.delivered - 1, *messages.end_tag())
+        return count
+
+    def stop(self) -> bool:
+        self.release()
+        return True
