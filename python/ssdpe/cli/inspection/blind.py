@@ -12,9 +12,9 @@ _REPEATS = 8  # code periods over which data bits leave most of the correlation
 _LEAST_COMB = 34.0  # noise gives _REPEATS, give or take its root
 # Into how many bands the spectrum is cut, and the periods in samples for which a band then suits the signal.
 _DIVISIONS = ((1, 1000, 9000), (4, 3000, 36000), (16, 12000, 130000))
-_LOBE_HZ, _LOBE_STEP_HZ = 1.6e6, 0.7e6
-_LEAST_LINE = 16.0
-_DISTINCT_HZ = 12e3
+_LOBE_HZ, _LOBE_STEP_HZ = 1.2e6, 0.5e6
+_LEAST_LINE = 10.5  # over the mean. Noise reaches this too, but a line is cheap to test.
+_LINES, _LINES_EACH = 40, 8
 
 
 def clean_spectrum(samples: ComplexArray) -> ComplexArray:
@@ -33,7 +33,10 @@ def clean_spectrum(samples: ComplexArray) -> ComplexArray:
 
 
 def _band(spectrum: ComplexArray, centre: int, width: int) -> ComplexArray:
-    return spectrum.take(np.arange(centre - width // 2, centre + width // 2), mode="wrap")
+    first = (centre - width // 2) % len(spectrum)
+    return np.concatenate(
+        [spectrum[first : first + width], spectrum[: max(first + width - len(spectrum), 0)]]
+    )
 
 
 def code_period(spectrum: ComplexArray) -> float | None:
@@ -72,19 +75,15 @@ def carriers_hz(spectrum: ComplexArray, rate_hz: float, real: bool) -> list[floa
     bin_hz = rate_hz / len(spectrum)
     width = min(round(_LOBE_HZ / bin_hz), len(spectrum)) // 2 * 2
     size = fft.next_fast_len(3 * width // 2)
-    reach = round(0.55 * _LOBE_STEP_HZ / bin_hz) * 2
-    lowest_hz = _LOBE_HZ / 2 if real else -rate_hz / 2
+    reach = min(round(0.5 * _LOBE_STEP_HZ / bin_hz) * 2, size // 2)
     lines = []
-    for centre_hz in np.arange(lowest_hz, rate_hz / 2 - real * _LOBE_STEP_HZ / 2, _LOBE_STEP_HZ):
+    for centre_hz in np.arange(_LOBE_STEP_HZ if real else -rate_hz / 2, rate_hz / 2, _LOBE_STEP_HZ):
         centre = round(centre_hz / bin_hz)
         squared = fft.fft(fft.ifft(_band(spectrum, centre, width), size, norm="ortho") ** 2)
         power = np.abs(_band(squared, width, 2 * reach)).astype(float) ** 2
-        power[1:] = np.maximum(power[1:], (power[1:] + power[:-1]) / 1.25)  # a line may fall between bins
-        peak = int(power.argmax())
-        frequency_hz = math.remainder((centre + (peak - reach) / 2) * bin_hz, rate_hz)
-        lines.append((1.6 * power[peak] / (power.mean() + 1e-30), frequency_hz))
-    found: list[float] = []
-    for height, frequency_hz in sorted(lines, reverse=True):
-        if height > _LEAST_LINE and all(abs(frequency_hz - other) > _DISTINCT_HZ for other in found):
-            found.append(frequency_hz)
-    return found[:2]
+        power /= power.mean() + 1e-30
+        for peak in np.argpartition(power, -_LINES_EACH)[-_LINES_EACH:]:
+            lines.append((power[peak], math.remainder((centre + (peak - reach) / 2) * bin_hz, rate_hz)))
+    return [
+        frequency_hz for height, frequency_hz in sorted(lines, reverse=True)[:_LINES] if height > _LEAST_LINE
+    ]

@@ -30,24 +30,35 @@ class Drift:
     code_hz: FloatArray
     sigma_hz: FloatArray
 
-    def _misfit(self, sign: int) -> tuple[float, float]:
-        """The common difference, and a cost that one stray satellite cannot rule."""
+    def _errors(self, sign: int) -> FloatArray:
+        """In sigmas, about the common difference."""
         differences = self.code_hz - sign * self.doppler_hz
-        median_hz = float(np.median(differences))
-        errors = (differences - median_hz) / self.sigma_hz
-        weights = 1 / (self.sigma_hz**2 * (1 + (errors / 3) ** 2))
-        return float(np.average(differences, weights=weights)), float(np.minimum(errors**2, 20).sum())
+        return (differences - np.median(differences)) / self.sigma_hz
+
+    def _excess_hz(self, sign: int) -> float:
+        weights = 1 / (self.sigma_hz**2 * (1 + (self._errors(sign) / 3) ** 2))
+        return float(np.average(self.code_hz - sign * self.doppler_hz, weights=weights))
 
     @property
     def mirrored(self) -> bool | None:
-        upright, mirrored = self._misfit(1)[1], self._misfit(-1)[1]
-        fits = min(upright, mirrored) < 20 + 3 * len(self.code_hz)
-        return mirrored < upright if fits and abs(upright - mirrored) > _DECISIVE_COST else None
+        """No one satellite can decide it, and scatter beyond the sigmas raises the bar."""
+        errors = [self._errors(sign) for sign in (1, -1)]
+        scatter = max(1.0, min(1.5 * float(np.median(np.abs(each))) for each in errors))
+        upright, mirrored = (np.minimum((each / scatter) ** 2, 20).sum() for each in errors)
+        if abs(upright - mirrored) > _DECISIVE_COST:
+            return bool(mirrored < upright)
+        upright, mirrored = (abs(self._excess_hz(sign)) for sign in (1, -1))  # a large offset tells too
+        least_hz = 4 * _SIGMAS * scatter * self.excess_sigma_hz
+        return (
+            bool(mirrored < upright)
+            if max(upright, mirrored) > least_hz + 20 * min(upright, mirrored)
+            else None
+        )
 
     @property
     def excess_hz(self) -> float:
         """By how much the codes outrun the carriers of the upright spectrum."""
-        return self._misfit(-1 if self.mirrored else 1)[0]
+        return self._excess_hz(-1 if self.mirrored else 1)
 
     @property
     def excess_sigma_hz(self) -> float:

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...io.readers.options import parse_bit_order
+from ...io.values import parse_number
 from ..receiver_options import flag
 from .examination import Examination
-from .layouts import toggled, type_fits
+from .layouts import is_bare, toggled, type_fits
 from .reading import NEEDED_SATELLITES, SHORTEST_S, Reading, View
 from .sample_types import PACKED_BITS, likelier_type
 
 _WEAK_DBHZ = 35.0
-_CLIPPED_SHARE = 0.05
+_CLIPPED_SHARE = 0.1
 _CAUSES = {
     "format": "the sample type",
     "bit_order": "the bit order",
@@ -41,12 +42,15 @@ def findings(examination: Examination, fix_is_mirrored: bool = False) -> list[Fi
     if fix_is_mirrored and not wrong_options:
         advice = _advice(toggled(examination.best.reading, "invert_spectrum"))
         wrong_options = [Finding(f"the spectrum is mirrored: {advice} (every Doppler has the wrong sign).")]
-    return [*wrong_options, *_sample_findings(examination), *_sky_findings(examination)]
+    found = [*wrong_options, *_sample_findings(examination)]
+    explained = not examination.best.satellites and any(each.prevents_fix for each in found)
+    return found if explained and not examination.unstated else [*found, *_sky_findings(examination)]
 
 
 def _settings(reading: Reading) -> dict[str, object]:
     """The options in a form that can be compared and printed. None is an option's absence."""
     info, options = reading.info, reading.options
+    needless = is_bare(reading) and not (info.real or info.if_hz)
     return {
         "format": info.format,
         "bit_order": "lsb" if parse_bit_order(options.get("bit_order")) == "lsb" else None,
@@ -54,24 +58,15 @@ def _settings(reading: Reading) -> dict[str, object]:
         "digital_inputs": options.get("digital_inputs") or None,
         "channel": options.get("channel"),
         "rate": hertz(info.rate_hz),
-        "if": hertz(info.if_hz),
+        "if": hertz(parse_number(options["if"], "--if", "Hz")) if "if" in options and not needless else None,
         "invert_spectrum": options.get("invert_spectrum"),
     }
 
 
 def _changes(examination: Examination) -> dict[str, object]:
     given, best = examination.given.reading, examination.best.reading
-    before, after = _settings(given), _settings(best)
-    keys = {key for key in after if before[key] != after[key]} | examination.unstated
-    if "if" not in best.options or ("if" not in given.options and not given.info.if_from_tuning):
-        keys -= {"if"} if after["if"] == "0" or "if" not in best.options else set()
-    if "if" in given.options and "if" not in best.options and before["if"] != after["if"]:
-        keys.add("if")
-    if "if" in best.options and "if" not in given.options and (best.info.real or best.info.if_hz):
-        keys.add("if")
-    if best.info.real and "if" in examination.unstated:
-        keys.add("if")
-    return {key: value for key, value in after.items() if key in keys}
+    before = _settings(given) | dict.fromkeys(examination.unstated)
+    return {key: value for key, value in _settings(best).items() if value != before[key]}
 
 
 def _advice(changes: dict[str, object]) -> str:
@@ -98,14 +93,16 @@ def _option_findings(examination: Examination) -> Iterator[Finding]:
         yield from _unverified(examination)
         return
     changes = _changes(examination)
+    if "format" not in changes and (name := likelier_type(type_fits(best.reading), best.reading.info.format)):
+        yield Finding(f"the levels look like {name}: use --format {name}.", not best.convincing)
     if examination.unstated:
         yield Finding(f"the file does not say how to read it: {_advice(changes)}. That shows {_count(best)}.")
     elif changes.keys() & _CAUSES.keys():
         causes = [text for key, text in _CAUSES.items() if key in changes]
         mirrored = ", and the spectrum is mirrored" * ("invert_spectrum" in changes)
         yield Finding(
-            f"{_listed(causes)} {'look' if len(causes) > 1 else 'looks'} wrong{mirrored}: {_advice(changes)}. "
-            f"That shows {_count(best)}{_contrast(given, best)}."
+            f"{_listed(causes)} {'look' if len(causes) > 1 else 'looks'} wrong{mirrored}: "
+            f"{_advice(changes)}. That shows {_count(best)}{_contrast(given, best)}."
         )
     elif changes:
         evidence = (
@@ -132,9 +129,7 @@ def _unverified(examination: Examination) -> Iterator[Finding]:
         )
         yield Finding(f"the bytes look like {kind}, but no satellite confirms that.")
     elif name := likelier_type(fits, reading.info.format):
-        yield Finding(
-            f"the levels do not look like {reading.info.format}: try --format {name}. No satellite confirms it."
-        )
+        yield Finding(f"the levels look like {name}: try --format {name}, though no satellite confirms that.")
 
 
 def _sample_findings(examination: Examination) -> Iterator[Finding]:
@@ -161,8 +156,8 @@ def _sample_findings(examination: Examination) -> Iterator[Finding]:
     if examination.lost_samples and examination.drift:
         start_s = examination.best.index / examination.best.reading.info.rate_hz
         yield Finding(
-            f"all codes jump between {start_s:.2f} s and {start_s + examination.drift.span_s:.2f} s, so samples "
-            "were lost there. Record at a lower rate, or to a faster disk."
+            f"all codes jump between {start_s:.2f} s and {start_s + examination.drift.span_s:.2f} s, "
+            "so samples were lost there. Record at a lower rate, or to a faster disk."
         )
 
 
@@ -173,17 +168,16 @@ def _sky_findings(examination: Examination) -> Iterator[Finding]:
         yield Finding(f"{reading.count} samples are less than 2 ms. Is the file cut off, or the rate wrong?")
     elif not count and examination.unstated:
         needed = _listed([flag(key) for key in _CAUSES if key in examination.unstated])
-        yield Finding(
-            f"no way of reading it that was tried shows a satellite. Give {needed}, for a deeper search."
-        )
+        yield Finding(f"no satellite shows in any way of reading it that was tried. Give {needed}.")
     elif not count and examination.statistics.levels:
         yield Finding(
-            "the samples look like noise alone: no satellite shows, with these options or with the other types, "
-            "rates and IFs tried. Check the antenna's view of the sky, its power (bias tee), the gain, and "
-            "that the radio was tuned to 1575.42 MHz."
+            "the samples look like noise alone: no satellite shows, with these options or with the "
+            "other types, rates and IFs tried. Check the antenna's view of the sky, its power (bias tee), "
+            "the gain, and that the radio was tuned to 1575.42 MHz."
         )
     elif count and (count < NEEDED_SATELLITES or view.cn0_dbhz(view.satellites[0]) < _WEAK_DBHZ):
         yield Finding(
-            f"the signal is weak, with only {_count(view)}; an open sky gives 8 or more, of up to 45 dB-Hz or so. "
-            "Check the antenna's view and power. Exact --nav, --time and --near let weaker signals be used."
+            f"the signal is weak, with only {_count(view)}; an open sky gives 8 or more, of up to "
+            "45 dB-Hz or so. Check the antenna's view and power. Exact --nav, --time and --near let "
+            "weaker signals be used."
         )

@@ -70,6 +70,23 @@ def codings(reading: Reading) -> list[Reading]:
     return _readable(reading, _coding_changes(reading))
 
 
+def other_widths(reading: Reading) -> list[Reading]:
+    """Packed samples of other widths at the same bytes a second, in all their codings."""
+    name = reading.info.format
+    if not is_bare(reading) or name[1:] not in _PACKED:
+        return []
+    changes = (
+        {
+            "format": name[0] + other,
+            "rate": reading.info.rate_hz * int(name[2]) / int(other[1]),
+            "levels": None,
+        }
+        for other in _PACKED
+        if other != name[1:]
+    )
+    return [each for other in _readable(reading, changes) for each in (other, *codings(other))]
+
+
 def _coding_changes(reading: Reading) -> Iterator[Changes]:
     name = reading.info.format
     if name in ("ls2", "ls3"):

@@ -13,7 +13,7 @@ from .reading import Reading
 _PIECES, _PIECE = 256, 4096
 _RUN = 512  # no live signal holds one value this long
 _LARGEST = 1e15
-_FEW_LEVELS = 16  # with so few, the outermost are meant to be used
+_FEW_LEVELS = 8  # with so few, the outermost are meant to be used
 _TONE_DB = 10.0
 _EDGE_DB = 6.0
 

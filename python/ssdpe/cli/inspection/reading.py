@@ -11,7 +11,7 @@ import numpy as np
 from ...gnss.arrays import ComplexArray
 from ...gnss.errors import SsdpeError
 from ...gnss.signal import GPS_L1CA
-from ...receiver.acquisition import Observation, Snapshot, snapshot_rate_hz
+from ...receiver.acquisition import LAGS, Observation, Snapshot, snapshot_rate_hz
 from ...receiver.conditioning import Conditioner
 from ...receiver.stream import Stream
 from ..recording_options import RECORDING_KEYS, open_baseband, selected_span
@@ -21,6 +21,7 @@ SHORTEST_S = 0.002
 NEEDED_SATELLITES = 4
 
 _PROBES = 16
+_PEAK_LAGS = 1.5  # the area of the squared correlation peak
 
 
 class Reading:
@@ -64,7 +65,8 @@ class Reading:
                 capture = max(each.start for each in self.info.captures if each.start <= index)
                 index = max(capture, self.first, index + self.gapless(index) - wanted)
             samples = self.stored(index, 4096)
-            if np.isfinite(samples).any() and (samples != samples[0]).any():
+            finite = samples[np.isfinite(samples)]
+            if (finite != finite[:1]).any():
                 return index
         return self.first
 
@@ -96,7 +98,8 @@ class View:
 
     def cn0_dbhz(self, satellite: Observation) -> float:
         coherent_s = min(self.periods, GPS_L1CA.periods_per_bit) * GPS_L1CA.period_s
-        return float(10 * np.log10(satellite.snr / coherent_s))
+        own_share = min(_PEAK_LAGS * satellite.snr / LAGS, 0.9)  # of what the search took for noise
+        return float(10 * np.log10(satellite.snr / (1 - own_share) / coherent_s))
 
     @property
     def strength_hz(self) -> float:

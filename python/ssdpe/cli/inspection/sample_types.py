@@ -2,7 +2,7 @@
 """Which type of number the bytes of a bare file look like.
 
 Samples are mostly Gaussian noise, so the right type is the one under which a Gaussian describes the bytes
-in the fewest bits.
+in the fewest bits. Floats give themselves away by their exponents, and come before all else.
 """
 
 import math
@@ -43,23 +43,23 @@ def _fit(name: str, data: bytes) -> TypeFit:
     width = int(name[1:].removesuffix("_be")) // 8
     stored = np.frombuffer(data, f"{'>' if name.endswith('_be') else '<'}{name[0]}{width}")
     values = stored[np.isfinite(stored)].astype(float)
-    sigma = float(values.std()) if len(values) > len(stored) / 2 else math.inf
-    if not 0 < sigma < 1e15:
+    sigma = float(values.std()) if len(values) else 0.0
+    if not 0 < sigma < 1e15 or (name[0] == "f" and not _are_floats(stored)):
         return TypeFit(name, math.inf)
-    step_bits = _float_step_bits(values, sigma, width) if name[0] == "f" else _integer_step_bits(values)
-    bits = math.log2(max(sigma * math.sqrt(2 * math.pi * math.e) / 2**step_bits, 1))
-    return TypeFit(name, bits / width, float((((values - values.mean()) / sigma) ** 4).mean()))
+    kurtosis = float((((values - values.mean()) / sigma) ** 4).mean())
+    if name[0] == "f":
+        return TypeFit(name, -math.inf, kurtosis)
+    step = np.gcd.reduce((values - values[0]).astype(np.int64))
+    return TypeFit(name, math.log2(max(sigma * math.sqrt(2 * math.pi * math.e) / step, 1)) / width, kurtosis)
 
 
-def _integer_step_bits(values: FloatArray) -> float:
-    return math.log2(np.gcd.reduce((values - values[0]).astype(np.int64)))
-
-
-def _float_step_bits(values: FloatArray, sigma: float, width: int) -> float:
-    if sigma < 1e-12:  # small integers read as floats are denormal
-        return -1000.0
-    sizes = np.abs(values[values != 0])
-    return float(np.log2(sizes).mean()) - (23.5 if width == 4 else 52.5)
+def _are_floats(values: FloatArray) -> bool:
+    """Other bytes, taken as floats, scatter over many octaves. Round doubles leave every other single 0."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)]).astype(float)
+    if len(sizes) < len(values) / 8 or not values[::2].any():
+        return False
+    low, high = np.percentile(np.log2(sizes), [10, 90])
+    return bool(low > -40 and high < 40 and high - low < 14)
 
 
 def likelier_type(fits: list[TypeFit], format: str) -> str | None:

@@ -15,10 +15,11 @@ from .reading import SNAPSHOT_S, Reading, View
 from .usual import RATES_HZ, REAL_IFS_HZ, usual_rate
 
 # Effort is counted in transforms of one code period, so that a file gives the same answer on every run.
-_GUESSING_EFFORT = 450_000
+_GUESSING_EFFORT = 380_000
 _BLIND_SAMPLES, _FEWEST_BLIND_SAMPLES = 2**22, 2**15
 _BLIND_S = 0.3
 _DEEP_S = 0.1
+_GLANCE_S, _GLANCE_HEIGHT, _GLANCE_EFFORT = 0.006, 6.0, 600
 _RATE_SLACK = 200e-6  # the oscillator's error, and that of the measured period
 _OSCILLATOR_HZ = 160e3
 _CLEARLY_BETTER = 1.25
@@ -29,6 +30,7 @@ class Search:
 
     def __init__(self, given: Reading, stand_ins: frozenset[str]) -> None:
         self._given, self._stand_ins, self._stated = given, stand_ins, not stand_ins
+        self._if_is_stated = given.info.if_from_tuning or "if" in given.options.keys() - stand_ins
         self._effort = 0.0
         self._seen: dict[object, View] = {}
         self._spectrum: tuple[object, ComplexArray | None] = (None, None)
@@ -38,15 +40,21 @@ class Search:
         """The view as given, unless other options show clearly more."""
         if self._stated:
             self.as_given = self.look(self._given)
-        best = self.as_given
-        if best.convincing:
-            return self._recoded(best)
-        for views in self._rounds():
+        best = self._recoded(self.as_given)
+        rounds = self._rounds()
+        while not best.convincing and (views := next(rounds, None)) is not None:
             for view in views:
                 best = self._better(best, view)
-            if best.convincing:
-                break
-        return self._recoded(best) if best.satellites else best
+                if best.convincing and self._stated and self._same_stream(best.reading):
+                    break
+        if best.satellites and best.reading.options != self._given.options:
+            best = self._recoded(best)
+            if self._stated:  # now that the oscillator's offset is known
+                best = self._better(best, self.look(self._given, best.middle_hz, best.share))
+        return best
+
+    def _same_stream(self, reading: Reading) -> bool:
+        return (reading.info.rate_hz, reading.info.real) == (self._given.info.rate_hz, self._given.info.real)
 
     def _better(self, best: View, view: View) -> View:
         if view.reading.options == self._given.options and self._stated:
@@ -106,7 +114,7 @@ class Search:
             return None
         if self._spectrum[0] != key:
             self._spectrum = key, blind.clean_spectrum(reading.stored(index, count))
-        self._effort += 12 * count / LAGS
+        self._effort += 25 * count / LAGS
         return self._spectrum[1]
 
     def _at_its_rates(self, reading: Reading) -> Iterator[View]:
@@ -122,7 +130,10 @@ class Search:
             return
         measured_hz = period / GPS_L1CA.period_s
         for rate_hz in dict.fromkeys([usual_rate(measured_hz, _RATE_SLACK), round(measured_hz, -1)]):
-            other = reading.changed({"rate": rate_hz}) or reading.changed({"rate": rate_hz, "if": None})
+            guess = {"if": rate_hz / 4} if reading.info.real and not self._if_is_stated else {}
+            other = reading.changed({"rate": rate_hz} | guess) or reading.changed(
+                {"rate": rate_hz, "if": None}
+            )
             for view in self._at_its_carriers(other) if other else ():
                 yield view
                 if view.convincing:
@@ -135,16 +146,28 @@ class Search:
             return
         yield self.look(reading)
         spectrum = self._blind_spectrum(reading, min(_BLIND_SAMPLES, int(2 * _BLIND_S * info.rate_hz)))
-        for carrier_hz in () if spectrum is None else blind.carriers_hz(spectrum, info.rate_hz, info.real):
-            if not info.real and abs(carrier_hz) > 0.45 * info.rate_hz:
-                continue  # real samples at a quarter of their rate, taken in pairs
-            offset_hz = math.copysign(carrier_hz, info.if_hz) if info.real else carrier_hz
-            offset_hz = (offset_hz - info.if_hz) * (-1 if reading.options.get("invert_spectrum") else 1)
-            if abs(offset_hz) < _OSCILLATOR_HZ:
-                yield self.look(reading, offset_hz)
-            # The code drifts with the offset only if the oscillator caused it.
-            if other := reading.changed({"if": round(carrier_hz, -3)}):
-                yield self.look(other)
+        leads_hz = [] if spectrum is None else blind.carriers_hz(spectrum, info.rate_hz, info.real)
+        # At the very edge lie real samples with their IF at a quarter of the rate, taken in pairs.
+        leads_hz = [each for each in leads_hz if info.real or abs(each) < 0.45 * info.rate_hz]
+        carrier_hz = next(
+            (each for each in leads_hz if self._has_signal(reading.changed({"if": each}))), None
+        )
+        if carrier_hz is None:
+            return
+        offset_hz = (math.copysign(carrier_hz, info.if_hz) if info.real else carrier_hz) - info.if_hz
+        if abs(offset_hz) < _OSCILLATOR_HZ:
+            yield self.look(reading, -offset_hz if reading.options.get("invert_spectrum") else offset_hz)
+        # The code drifts with the offset only if the oscillator caused it.
+        if other := reading.changed({"if": round(carrier_hz, -3)}):
+            yield self.look(other)
+
+    def _has_signal(self, reading: Reading | None) -> bool:
+        """Whether a satellite strong enough to show a line has no Doppler shift in this reading."""
+        snapshot = reading and reading.snapshot(reading.live_index(), _GLANCE_S)
+        self._effort += _GLANCE_EFFORT
+        return bool(
+            snapshot and any(snapshot.strongest(prn, 0, 0)[2] > _GLANCE_HEIGHT for prn in GPS_L1CA.prns)
+        )
 
     def _usual_settings(self, kinds: list[Reading]) -> Iterator[Reading]:
         """For signals too weak or too short to show their period or their carrier."""
@@ -160,22 +183,25 @@ class Search:
 
     def _recoded(self, view: View) -> View:
         """A wrong bit order, coding or signedness may only weaken the signal, or mirror it."""
+        if not view.satellites:
+            return view
+        guessed = not (self._stated and self._same_stream(view.reading))
         best_reading, best_snr, offset_hz = None, _CLEARLY_BETTER * self._snr(view, view.reading, 1), 0.0
-        for other in layouts.codings(view.reading):
+        for other in layouts.codings(view.reading) + (layouts.other_widths(view.reading) if guessed else []):
             for sign in (1, -1):
                 if (snr := self._snr(view, other, sign)) > best_snr:
                     best_reading, best_snr, offset_hz = other, 1.02 * snr, sign * view.middle_hz
         if best_reading is None:
             return view
-        other_view = self.look(best_reading, offset_hz)
+        other_view = self.look(best_reading, offset_hz, view.share)
         return other_view if other_view.strength_hz > view.strength_hz else view
 
     @staticmethod
     def _snr(view: View, reading: Reading, sign: int) -> float:
         """Of the view's strongest satellites in another reading."""
-        snapshot: Snapshot | None = reading.snapshot(min(view.index, reading.first + reading.count - 1))
+        snapshot: Snapshot | None = reading.snapshot(reading.live_index(view.share))
         found = (
             snapshot and snapshot.find(each.prn, sign * each.doppler_hz - 250, sign * each.doppler_hz + 250)
-            for each in view.satellites[:6]
+            for each in view.satellites[:4]
         )
         return sum(each.snr for each in without_leaks(filter(None, found)))
