@@ -42,7 +42,7 @@ def _band(spectrum: ComplexArray, centre: int, width: int) -> ComplexArray:
 def code_period(spectrum: ComplexArray) -> float | None:
     """In samples: every satellite repeats itself after one period, whatever its frequency."""
     power = np.abs(spectrum) ** 2
-    best_score, best_period = _LEAST_COMB, None
+    best_score, best_period = 0.0, None
     for parts, shortest, longest in _DIVISIONS:
         width = len(power) // parts
         taper = np.hanning(width).astype(np.float32)
@@ -54,7 +54,10 @@ def code_period(spectrum: ComplexArray) -> float | None:
 
 
 def _comb(power: FloatArray, shortest: int, longest: int) -> tuple[float, float]:
-    """The best sum of the autocorrelation's power at multiples of one period, and that period."""
+    """A score, and the period at whose multiples the autocorrelation has the most power.
+
+    The score adds logarithms, so that half the period, with peaks at every other multiple, loses.
+    """
     reach = min(longest * _REPEATS, len(power) // 2) // 256 * 256
     if reach <= shortest * _REPEATS:
         return 0.0, 0.0
@@ -62,12 +65,15 @@ def _comb(power: FloatArray, shortest: int, longest: int) -> tuple[float, float]
     lags = (blocks * math.log(2) / (np.median(blocks, axis=1, keepdims=True) + 1e-30)).ravel()
     periods = np.arange(shortest * _REPEATS, reach - 1) / _REPEATS
     scores = sum(lags[np.rint(periods * k).astype(int)] for k in range(1, _REPEATS + 1))
-    period, score = float(periods[np.argmax(scores)]), float(np.max(scores))
+    period, total = float(periods[np.argmax(scores)]), float(np.max(scores))
+    if total < _LEAST_COMB:
+        return 0.0, 0.0
+    evenness = float(np.log1p(lags[np.rint(period * np.arange(1, _REPEATS + 1)).astype(int)]).sum())
     for divisor in (5, 4, 3, 2):  # a multiple of the period scores too
         between = [lags[round(period * k / divisor)] for k in range(1, _REPEATS + 1) if k % divisor]
-        if period / divisor >= shortest / 4 and np.mean(between) > max(3, 0.25 * score / _REPEATS):
-            return score, period / divisor
-    return score, period
+        if period / divisor >= shortest / 4 and np.mean(between) > max(3, 0.25 * total / _REPEATS):
+            return evenness, period / divisor
+    return evenness, period
 
 
 def carriers_hz(spectrum: ComplexArray, rate_hz: float, real: bool) -> list[float]:

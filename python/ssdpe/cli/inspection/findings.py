@@ -149,8 +149,8 @@ def _sample_findings(examination: Examination) -> Iterator[Finding]:
     for tone in statistics.spectrum.tones[:1] if statistics.spectrum else ():
         if tone.power_share > 0.5:
             yield Finding(
-                f"a tone at {tone.frequency_hz / 1e6:.3f} MHz holds {100 * tone.power_share:.0f} % of the power. "
-                "Move the antenna away from its source, or record with another tuning.",
+                f"a tone at {tone.frequency_hz / 1e6:.3f} MHz holds {100 * tone.power_share:.0f} % of the "
+                "power. Move the antenna away from its source, or record with another tuning.",
                 starved,
             )
     if examination.lost_samples and examination.drift:

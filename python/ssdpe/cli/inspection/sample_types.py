@@ -71,6 +71,6 @@ def likelier_type(fits: list[TypeFit], format: str) -> str | None:
     if given is None:
         return None
     best = fits[0]
-    gap = 1.0 if best.name.endswith("8") else 0.6
+    gap = 1.0 if best.name[1:] == given.name[1:] else 0.6
     clear = best.bits_per_byte < min(given.bits_per_byte - gap, PACKED_BITS) and best.kurtosis < 4.5
     return format[0] + best.name if clear else None
