@@ -65,18 +65,22 @@ def encode_fix(fix: Fix, steering: Steering | None = None) -> Pmt:
     """The `steering` key is for the correlator alone."""
     if steering is None:
         return _encode(fix)
-    figures = [steering.index, steering.lock_number, float(steering.failed)]
+    figures = [steering.index, steering.lock_number, steering.slipped, steering.failed]
     if steering.state:
         figures += [steering.state.clock_s, *steering.state.vector.tolist()]
     return _encode(vars(fix) | {"steering": np.array(figures, float)})
 
 
 def decode_steering(message: Pmt) -> Steering:
-    index, lock_number, failed, *state = pmt.f64vector_elements(
+    index, lock_number, slipped, failed, *state = pmt.f64vector_elements(
         _expect_dictionary(message, "pvt", "steering")
     )
     return Steering(
-        int(index), int(lock_number), State(state[0], np.array(state[1:])) if state else None, bool(failed)
+        int(index),
+        int(lock_number),
+        State(state[0], np.array(state[1:])) if state else None,
+        bool(slipped),
+        bool(failed),
     )
 
 

@@ -46,6 +46,8 @@ def pack(value: Any) -> bytes:
         return _pack_long(_INT64, value)
     if isinstance(value, tuple):
         return struct.pack(">BI", _VECTOR, len(value)) + b"".join(map(pack, value))
+    if isinstance(value, np.generic):
+        return pack(value.item())
     items = value if isinstance(value, Mapping) else vars(value)
     return b"".join([_key(key) + pack(item) for key, item in items.items() if item is not None]) + bytes(
         [_NULL]

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 
@@ -63,7 +64,7 @@ class GpsTime:
     def leap_seconds(self) -> int:
         """GPS - UTC at this instant, from the built-in table."""
         seconds = self.week * WEEK_S + self.tow_s
-        return sum(leap <= seconds for leap in _LEAPS_GPS_S)
+        return bisect_right(_LEAPS_GPS_S, seconds)
 
     def utc(self, leap_seconds: int | None = None) -> datetime:
         """UTC, with the broadcast GPS - UTC if one is given."""

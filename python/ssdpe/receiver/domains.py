@@ -39,11 +39,10 @@ class Domains:
                 with_time,
                 harmless_m,
                 1.2 * self._signal.chip_m,
-                True,
                 bank.position_values.size,
                 searches[0],
             ),
-            Domain(rates, rows, harmless_mps, lobe_mps, False, bank.velocity_values.size, searches[1]),
+            Domain(rates, rows, harmless_mps, lobe_mps, bank.velocity_values.size, searches[1]),
         )
 
     def _searches(self, look: Look, rows: FloatArray, grid: Grid) -> tuple[GridSearch, GridSearch]:

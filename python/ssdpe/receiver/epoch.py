@@ -60,4 +60,5 @@ class Steering:
     index: int
     lock_number: int = -1
     state: State | None = None
+    slipped: bool = False  # the time has jumped, so samples were lost
     failed: bool = False  # the solver met an error, and will answer no more

@@ -2,7 +2,7 @@
 """One domain of one epoch: the fit, the test of its residuals, and a new fit if the test fails."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..dpe.power import Search
 from ..dpe.solver import Fit, Measurements, Prior
 from ..gnss.arrays import BoolArray, FloatArray, kernel
 from ..gnss.linear import times
-from .integrity import Residuals, without
+from .integrity import Doubt, Residuals
 
 # Takes weights and the unknowns' starting values; gives the grid's best point.
 GridSearch = Callable[[FloatArray, FloatArray], Search]
@@ -26,9 +26,9 @@ class Estimate:
     offsets: FloatArray
     information: FloatArray
     used: BoolArray
-    released: int  # as in `Verdict`
     path: FloatArray
     correlations: int
+    doubt: Doubt = Doubt.NONE
 
 
 @dataclass(frozen=True)
@@ -37,25 +37,28 @@ class Domain:
     geometry: FloatArray  # (satellite, 4), or 5 with the time
     harmless: FloatArray  # one sigma of the errors that no satellite is excluded for
     width: float  # of the correlation peak
-    steady: bool  # see `Residuals.judge`
     values: int  # correlation values in the bank
     grid: GridSearch | None = None
 
-    def estimate(self, snr: FloatArray, used: BoolArray, prior: Prior, start: FloatArray) -> Estimate | None:
-        """None if the satellites disagree and nobody can be shown to be at fault."""
+    def estimate(
+        self, snr: FloatArray, used: BoolArray, prior: Prior, start: FloatArray, most_excluded: int
+    ) -> Estimate | None:
+        """None if the satellites disagree and nothing can be shown to be at fault."""
         estimate, residuals = self._fit(snr, used, prior, start)
-        if residuals.test(used, prior)[0]:
+        if residuals.test(used, prior).agree:
             return estimate
-        priors = [prior, without(prior, [3]), without(prior, [0, 1, 2, 3])]
-        verdict = residuals.judge(used, priors, self.steady)
+        verdict = residuals.judge(used, prior, most_excluded)
         if verdict is None:
             return None
-        prior = priors[verdict.released]
-        again, residuals = self._fit(snr, verdict.used, prior, verdict.state)
-        if not residuals.test(verdict.used, prior)[0]:
+        prior = verdict.doubt.weaken(prior)
+        again, residuals = self._fit(snr, verdict.used, prior, verdict.outcome.state)
+        if not residuals.test(verdict.used, prior).agree:
             return None
-        count = max(estimate.correlations, again.correlations) + (again.correlations if self.grid else 0)
-        return Estimate(again.offsets, again.information, verdict.used, verdict.released, again.path, count)
+        return replace(
+            again,
+            doubt=verdict.doubt,
+            correlations=again.correlations + (estimate.correlations if self.grid else 0),
+        )
 
     def _fit(
         self, snr: FloatArray, used: BoolArray, prior: Prior, start: FloatArray
@@ -83,11 +86,10 @@ class Domain:
                 self._at_peak(fit, offsets, information),
                 information,
                 used,
-                0,
                 search.path,
                 search.correlations,
             ), residuals
-        return Estimate(offsets, information, used, 0, fit.path, self.values), residuals
+        return Estimate(offsets, information, used, fit.path, self.values), residuals
 
     def _at_peak(self, fit: Fit, offsets: FloatArray, information: FloatArray) -> FloatArray:
         """Offsets whose least-squares solution is the grid's peak; what they say of the time is kept."""

@@ -45,6 +45,7 @@ class FirstFix:
     time_sigma_s: float
     bias_m: float
     velocity: Velocity
+    snr: float  # of its satellites together
     spare: int  # checks that it passed beyond those that the unknowns took up
 
 
@@ -59,6 +60,7 @@ class RangeProblem:
         self.observations = [each for each in observations if each.prn in records]
         self._orbits = pack_orbits(records[each.prn] for each in self.observations)
         self._periods = np.array([each.code_periods for each in self.observations])
+        self._snr = np.array([each.snr for each in self.observations])
         self._sigma_m = np.array([each.sigma_m for each in self.observations])
         self._rates_mps = np.array([-each.doppler_hz * signal.wavelength_m for each in self.observations])
 
@@ -194,7 +196,13 @@ class RangeProblem:
             spare = int(kept.sum()) - 5 + known
             if misfits.max() < 4.5:
                 fix = FirstFix(
-                    position_m, time, math.sqrt(covariance[4, 4]), float(step[3]), Velocity(), spare
+                    position_m,
+                    time,
+                    math.sqrt(covariance[4, 4]),
+                    float(step[3]),
+                    Velocity(),
+                    float(self._snr[kept].sum()),
+                    spare,
                 )
                 return self._checked(fix, look, kept, math.sqrt(np.trace(covariance[:3, :3])))
             if spare < 2 or misfits.argmax() >= kept.sum() or kept.sum() <= max(5, 0.6 * len(kept)):

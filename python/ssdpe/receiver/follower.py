@@ -24,6 +24,8 @@ from .telemetry import Telemetry
 from .visible import Visible
 
 _REFRESH_S = 1.0
+_VISIBLE_AT_A_GLANCE = 100.0  # the SNRs of all satellites, added up
+_COLLAPSE = 0.45
 _LAYOUT_S = 10.0  # in this time no sampling point strays by more than 0.6 m
 
 
@@ -88,6 +90,17 @@ class Follower:
         self._votes: Counter[float] = Counter()
         self._refreshed_s = -np.inf
         self._last: Look | None = None
+        self._level = self._best_level = 0.0
+
+    @property
+    def collapsed(self) -> bool:
+        """Whether the signals together have fallen far below their best."""
+        return self._level < _COLLAPSE * self._best_level and self._best_level > _VISIBLE_AT_A_GLANCE
+
+    def accept_level(self) -> float:
+        """Take the signals' present strength as normal, and give it: their SNRs added up."""
+        self._best_level = self._level
+        return self._level
 
     def _edge_of(self, time_ms: float) -> int:
         return round(time_ms / 1e3 / self._signal.period_s) % self._signal.periods_per_bit
@@ -114,6 +127,8 @@ class Follower:
         edge = self._edges.best if self._edge is None else self._edge
         signs, strength = bit_signs(table.prompts, table.share, first_period + edge, per_bit, noise)
         sky[SNR] = self._strengths.update(prns, strength)
+        self._level = sum(sky[SNR].tolist())
+        self._best_level = max(self._best_level, self._level)
         self._telemetry.add(replicas, table, first_period, centre.clock_s)
         curves = wipe_bits(table, signs, signal.wavelength_m)
         layout = self._layouts.get(prns, sky, samples, centre.clock_s, duration_s)

@@ -2,11 +2,12 @@
 """Decides what is correlated: scouts until there is a centre, then every satellite round it."""
 
 import math
+from collections.abc import Callable
 
 from ..dpe.correlation import Correlator
 from ..gnss.arrays import ComplexArray
 from ..gnss.results import SatelliteStatus
-from .acquisition import Observation
+from .acquisition import Observation, Snapshot
 from .almanac import Almanac
 from .epoch import Lock, Look, Steering
 from .first_fix import FirstFix
@@ -47,8 +48,12 @@ class Guidance:
         return bool(self._follower or self._scouts)
 
     def hear(self, answer: Steering) -> None:
-        if answer.state and self._lock and answer.lock_number == self._lock.number:
+        if not (self._lock and answer.lock_number == self._lock.number):
+            return
+        if answer.state:
             self._centre, self._centre_is_fix = answer.state, True
+        if answer.slipped and self._follower:
+            self._follower.slipped = True
 
     def cross_gap(self, timed: bool) -> None:
         self._timed_gap, self._broken = timed, True
@@ -69,9 +74,24 @@ class Guidance:
                 self._lose()
         return self.starter.due(clock_s, len(self._scouts) >= 4)
 
-    def search(self, clock_s: float) -> Attempt:
+    def _remember(self) -> None:
         if self._lock and self._centre and self._centre_is_fix:
             self.starter.remember(self._lock.origin, self._centre)
+
+    def _moved(self, snapshot: Callable[[], Snapshot], clock_s: float, level: float) -> bool:
+        """Have the signals faded, or were samples lost, leaving the flanks and side lobes of their peaks?
+
+        Only a search for the main peaks can tell. If it finds them elsewhere, a new lock begins.
+        """
+        self._remember()
+        fix = self.starter.glance(snapshot(), clock_s)
+        if fix is None or fix.snr < 1.5 * level or self.starter.confirms(fix, clock_s):
+            return False
+        self._begin(fix, clock_s)
+        return True
+
+    def search(self, clock_s: float) -> Attempt:
+        self._remember()
         fix = yield from self.starter.attempt(clock_s, len(self._scouts) >= 4)
         if fix:
             self._begin(fix, clock_s)
@@ -100,7 +120,11 @@ class Guidance:
         self._centre, self._centre_is_fix = start.state, False
         self._timed_gap = self._broken = False
 
-    def correlate(self, samples: ComplexArray, middle_s: float, duration_s: float) -> Look | None:
+    def correlate(
+        self, samples: ComplexArray, snapshot: Callable[[], Snapshot], clock_s: float, duration_s: float
+    ) -> Look | None:
+        """One epoch from `clock_s` on; `snapshot` gives it in the form that a search takes."""
+        middle_s = clock_s + duration_s / 2
         polls = abs(middle_s - self.polled_s) >= _POLL_S
         self.polled_s = middle_s if polls else self.polled_s
         if self._scouts:
@@ -110,6 +134,10 @@ class Guidance:
         if not (self._follower and self._centre):
             return None
         look = self._follower.look(samples, self._centre.at(middle_s), duration_s)
+        if self._follower.collapsed:
+            level = self._follower.accept_level() * min(self._signal.bit_s / duration_s, 1.0)
+            if self._moved(snapshot, clock_s, level):
+                look = self._follower.look(samples, self._centre.at(middle_s), duration_s)
         if polls:
             self._follower.poll()
             self._lock = self._follower.lock

@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Tests whether the satellites agree with each other and with the past, and finds who is at fault."""
+"""Tests whether the satellites agree with each other and with the past, and finds what is at fault."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,69 +14,102 @@ from ..gnss.linear import invert_positive, times
 
 _LIMIT_SIGMAS = 5.0
 _AMBIGUOUS = 6.0  # difference in chi-square within which two culprits are equally likely
-_LEAST_SPARE = 0.7  # measurements' worth of redundancy that an exclusion must leave
+_LEAST_SPARE = 0.7  # measurements' worth of redundancy that a story must leave
+
+
+class Doubt(Enum):
+    """The unknowns whose prior is given up."""
+
+    NONE = range(0)
+    CLOCK = range(3, 4)
+    ALL = range(4)
+    TIME = range(3, 5)  # whole data bits were lost, so that nothing but the orbits shows it
+    ALL_AND_TIME = range(5)
+
+    def weaken(self, prior: Prior) -> Prior:
+        unknowns = list(self.value)
+        covariance = np.linalg.inv(prior.information)
+        covariance[unknowns, :] = covariance[:, unknowns] = 0
+        covariance[unknowns, unknowns] = 1e7
+        return Prior(prior.mean, np.linalg.inv(covariance))
+
+
+class Outcome(NamedTuple):
+    agree: bool
+    chi_square: float
+    spare: float  # redundancy, in measurements
+    misfits: FloatArray  # each residual over its own sigma
+    state: FloatArray
 
 
 @dataclass(frozen=True)
 class Verdict:
     used: BoolArray
-    released: int  # 0 if the prior stands, 1 without its clock, 2 without any of it
-    state: FloatArray
+    doubt: Doubt
+    outcome: Outcome
 
 
 @dataclass(frozen=True)
 class Residuals:
     """Each satellite's own offset from the centre, with a variance that includes harmless errors."""
 
-    geometry: FloatArray
+    geometry: FloatArray  # with a fifth column, the time's, for ranges
     offsets: FloatArray
     variance: FloatArray
 
-    def test(self, used: BoolArray, prior: Prior) -> tuple[bool, float, float, FloatArray, FloatArray]:
-        """Whether all agree; chi-square; redundancy; each one's misfit in sigmas; the fitted state."""
-        return _test(self.geometry, self.offsets, self.variance, used, prior.mean, prior.information)
+    def test(self, used: BoolArray, prior: Prior) -> Outcome:
+        return Outcome(
+            *_test(self.geometry, self.offsets, self.variance, used, prior.mean, prior.information)
+        )
 
-    def exclude(self, used: BoolArray, prior: Prior, most: int) -> BoolArray | None:
-        """The satellites that agree once at most `most` are left out, if enough remain to show it."""
+    def judge(self, used: BoolArray, prior: Prior, most: int) -> Verdict | None:
+        """The simplest story that fits, when the prior with all satellites does not.
+
+        At most `most` satellites are left out.
+        """
+        one, ranges = min(most, 1), self.geometry.shape[1] == 5
+        # A position cannot jump, so one bad satellite is likelier than a wrong prior. A velocity can.
+        simple = (
+            [[(Doubt.NONE, one), (Doubt.TIME, 0)], [(Doubt.ALL, 0)], [(Doubt.ALL_AND_TIME, 0)]]
+            if ranges
+            else [[(Doubt.ALL, 0)]]
+        )
+        several = [[(doubt, most)] for doubt in (Doubt.NONE, Doubt.CLOCK, Doubt.ALL)]
+        for rivals in [[(Doubt.CLOCK, 0)], *simple, *several]:
+            verdicts = filter(
+                None, (self._story(used, prior, doubt, count, ranges) for doubt, count in rivals)
+            )
+            if best := min(verdicts, key=lambda verdict: verdict.outcome.chi_square, default=None):
+                return best
+        return None
+
+    def _story(
+        self, used: BoolArray, prior: Prior, doubt: Doubt, most: int, needs_spare: bool
+    ) -> Verdict | None:
+        prior = doubt.weaken(prior)
+        kept = self._exclude(used, prior, most) if most else used
+        if kept is None:
+            return None
+        outcome = self.test(kept, prior)
+        # With nothing to spare any story fits; with little, a wrong time hides any fault.
+        least = (
+            2 * _LEAST_SPARE if doubt is Doubt.ALL_AND_TIME else _LEAST_SPARE if needs_spare or most else -1
+        )
+        return Verdict(kept, doubt, outcome) if outcome.agree and outcome.spare >= least else None
+
+    def _exclude(self, used: BoolArray, prior: Prior, most: int) -> BoolArray | None:
+        """Leave out the worst until the rest agree; both, if the last two cannot be told apart."""
         used = used.copy()
-        for _ in range(most):
-            second, worst = np.argsort(self.test(used, prior)[3])[-2:]
+        for _ in range(min(most, int(used.sum()) - 3)):
+            second, worst = np.argsort(self.test(used, prior).misfits)[-2:]
             rival = used.copy()
             rival[second] = used[worst] = False
-            agree, chi_square, spare, _, _ = self.test(used, prior)
-            if spare < _LEAST_SPARE or used.sum() < 3:
-                return None
-            if agree:
-                rival_agrees, rival_chi_square = self.test(rival, prior)[:2]
-                if rival_agrees and rival_chi_square < chi_square + _AMBIGUOUS:
-                    used[second] = False
-                    return used if self.test(used, prior)[2] >= _LEAST_SPARE else None
+            outcome = self.test(used, prior)
+            if outcome.agree:
+                other = self.test(rival, prior)
+                used[second] = not (other.agree and other.chi_square < outcome.chi_square + _AMBIGUOUS)
                 return used
         return None
-
-    def judge(self, used: BoolArray, priors: Sequence[Prior], steady: bool) -> Verdict | None:
-        """The simplest story that fits, given that the whole prior with all satellites does not.
-
-        `priors` are the whole one, the one without its clock, and none. If the state is `steady`,
-        one bad satellite is likelier than a wrong prior.
-        """
-        count = int(used.sum())
-        doubts = [(0, 1), (2, 0)] if steady else [(2, 0), (0, 1)]
-        for released, most in [(1, 0), *doubts, (0, count // 3), (1, count // 3), (2, count // 3)]:
-            kept = self.exclude(used, priors[released], most) if most else used
-            if kept is not None:
-                agree, _, spare, _, state = self.test(kept, priors[released])
-                if agree and (spare >= _LEAST_SPARE or not steady):
-                    return Verdict(kept, released, state)
-        return None
-
-
-def without(prior: Prior, unknowns: Sequence[int]) -> Prior:
-    """The prior with nothing known about some unknowns."""
-    covariance = np.linalg.inv(prior.information)
-    covariance[unknowns, :] = covariance[:, unknowns] = 0
-    covariance[unknowns, unknowns] = 1e7
-    return Prior(prior.mean, np.linalg.inv(covariance))
 
 
 @kernel
@@ -97,12 +131,22 @@ def _test(
                 normal[i, j] += geometry[s, i] * geometry[s, j] / variance[s]
     covariance = invert_positive(normal)
     step = times(covariance, pull)
-    chi_square, spare, misfits = (step * times(prior, step)).sum(), 0.0, np.zeros(count)
+    strain = times(prior, step)  # the satellites' pull on each unknown, which the prior holds against
+    chi_square, spare, misfits = (step * strain).sum(), 0.0, np.zeros(count)
     for s in range(count):
         if used[s]:
-            residual = surprise[s] - (geometry[s] * step).sum()
-            left = 1 - (geometry[s] * times(covariance, geometry[s])).sum() / variance[s]
+            residual, left = surprise[s], 1.0
+            for i in range(unknowns):
+                residual -= geometry[s, i] * step[i]
+                for j in range(unknowns):
+                    left -= geometry[s, i] * covariance[i, j] * geometry[s, j] / variance[s]
             misfits[s] = abs(residual) / math.sqrt(variance[s] * max(left, 1e-3))
             chi_square, spare = chi_square + residual**2 / variance[s], spare + left
+    worst = misfits.max()
+    if unknowns == 5:  # a wrong time spreads thinly over all satellites, so it has a test of its own
+        data = normal[4] - prior[4]
+        worst = max(
+            worst, abs(strain[4]) / math.sqrt(max(data[4] - (data * times(covariance, data)).sum(), 1e-6))
+        )
     limit = spare + _LIMIT_SIGMAS * math.sqrt(2 * max(spare, 0.0)) + 18
-    return misfits.max() < _LIMIT_SIGMAS and chi_square < limit, chi_square, spare, misfits, mean + step
+    return worst < _LIMIT_SIGMAS and chi_square < limit, chi_square, spare, misfits, mean + step

@@ -18,23 +18,31 @@ from .domains import Domains
 from .epoch import SNR, Epoch, Lock, Look, Steering
 from .estimation import Domain, Estimate
 from .filter import DYNAMICS, POSITION_STATES, VELOCITY_STATES, Filter, local_frames
+from .integrity import Doubt
 from .reports import describe_satellites, make_fix
 from .settings import FILTERS, check_choice
+from .state import State
 from .uncertainty import SlowErrors
 
 _LEAST_SNR_ALONE = 6.0  # below this, one epoch's fit is often on a noise peak
-_MOST_SIGMA_M = 25.0  # horizontal, for a fix
+_MOST_SIGMA_M, _MOST_VERTICAL_SIGMA_M = 25.0, 35.0  # for a fix
 _MOST_STEERING_SIGMA_M = 100.0
 _EXCLUDED_S, _STEADILY_EXCLUDED_S = 1.0, 5.0
 _TIME_JITTER_MS = 2.0  # what a time stamp after a gap may add
+_HARMLESS_JUMP_M = 15.0
 _MOST_AIDS = 1000
 _ALL_BUT_TIME = [n for n in range(index.SIZE) if n != index.TIME]
-_UNCERTAIN = f"the position is uncertain by more than {_MOST_SIGMA_M:.0f} m: too few satellites, or too weak"
+_UNCERTAIN = "the position is too uncertain: the satellites are too few, too weak or badly placed"
+_SLIPPED = "the satellites fit only another time or place: samples may have been lost"
 _AID_REFUSED = "an outside position or velocity contradicted the satellites and was left out"
 
 
 class _NoFix(Exception):
     pass
+
+
+class _Slipped(Exception):
+    """Only a fresh search can tell where the signals are now."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +70,7 @@ class Navigator:
         self._domains = Domains(signal, grid)
         self._filter: Filter | None = None
         self._lock: Lock | None = None
-        self._restarted = False
+        self._last: tuple[State, float] | None = None  # this lock's last estimate, and its sigma in 3-D
         self._slow_errors = SlowErrors(max(signal.prns))
         self._excluded_until_s = np.full(max(signal.prns) + 1, -np.inf)
         self._aids: deque[Aid] = deque(maxlen=_MOST_AIDS)
@@ -76,6 +84,9 @@ class Navigator:
             if epoch.look is None:
                 raise _NoFix(epoch.report.reason)
             return self._solve(epoch, epoch.look)
+        except _Slipped:
+            number = epoch.look.lock.number if epoch.look else -1
+            return Solution(Fix(epoch.t_s, reason=_SLIPPED), Steering(epoch.index, number, slipped=True))
         except _NoFix as cause:
             return Solution(Fix(epoch.t_s, reason=str(cause)), Steering(epoch.index))
 
@@ -90,18 +101,19 @@ class Navigator:
         (position, velocity), (to_position, to_velocity) = self._domains.of(look), local_frames(axes)
 
         by_range = self._estimate(position, fusion, to_position, look, used, "ranges")
+        if by_range.doubt in (Doubt.TIME, Doubt.ALL_AND_TIME):
+            raise _Slipped
         if (count := np.count_nonzero(by_range.used)) < np.count_nonzero(used):
             self._excluded_until_s[prns[used & ~by_range.used]] = clock_s + _EXCLUDED_S
         if count < 4:
             raise _NoFix("a satellite does not fit, and fewer than 4 are left without it")
         by_rate = self._estimate(velocity, fusion, to_velocity, look, by_range.used, "Dopplers")
-        if by_range.released:
-            fusion.release([index.SLIP, *(POSITION_STATES if by_range.released == 2 else [index.BIAS])])
-        if by_rate.released:
-            fusion.release(VELOCITY_STATES if by_rate.released == 2 else [index.DRIFT])
+        if by_range.doubt is not Doubt.NONE:
+            fusion.release([index.SLIP, *(POSITION_STATES if by_range.doubt is Doubt.ALL else [index.BIAS])])
+        if by_rate.doubt is not Doubt.NONE:
+            fusion.release(VELOCITY_STATES if by_rate.doubt is Doubt.ALL else [index.DRIFT])
         fusion.update(to_velocity, centre, velocity.geometry, by_rate.offsets, by_rate.information)
         fusion.update(to_position, centre, position.geometry, by_range.offsets, by_range.information)
-        self._restarted = False
 
         state = fusion.state
         slow, hdop, stray = self._slow_errors.update(
@@ -111,12 +123,31 @@ class Navigator:
             self._excluded_until_s[stray] = clock_s + _STEADILY_EXCLUDED_S
         correlations = by_range.correlations + by_rate.correlations
         fix = make_fix(epoch.t_s, look.lock, state, fusion.covariance, slow, count, hdop, correlations)
-        sigma_m = math.hypot(fix.sigma_e_m or 0.0, fix.sigma_n_m or 0.0)
+        sigma_m, sigma_up_m = math.hypot(fix.sigma_e_m or 0.0, fix.sigma_n_m or 0.0), fix.sigma_u_m or 0.0
         if not sigma_m < _MOST_STEERING_SIGMA_M:
             self._filter = fusion if math.isfinite(sigma_m) else None
             raise _NoFix(_UNCERTAIN)
-        fix = fix if sigma_m < _MOST_SIGMA_M else Fix(epoch.t_s, reason=_UNCERTAIN)
+        self._check_step(state, math.hypot(sigma_m, sigma_up_m))
+        if sigma_m > _MOST_SIGMA_M or sigma_up_m > _MOST_VERTICAL_SIGMA_M:
+            fix = Fix(epoch.t_s, reason=_UNCERTAIN)
         return Solution(fix, Steering(epoch.index, look.lock.number, state), by_range.used, by_range.path)
+
+    def _check_step(self, state: State, sigma_m: float) -> None:
+        """No receiver leaps. One that seems to is on the flanks of peaks that have moved away."""
+        if self._last:
+            before, old_sigma_m = self._last
+            dt = state.clock_s - before.clock_s
+            step = (
+                state.vector[index.POSITION]
+                - before.vector[index.POSITION]
+                - dt * before.vector[index.VELOCITY]
+            )
+            if (
+                math.hypot(*step.tolist())
+                > 4 * math.hypot(sigma_m, old_sigma_m) + _HARMLESS_JUMP_M + 20 * dt * dt
+            ):
+                raise _Slipped
+        self._last = (state, sigma_m)
 
     def _usable(self, look: Look) -> BoolArray:
         present = look.sky[SNR] > (0.0 if self._fuses else _LEAST_SNR_ALONE)
@@ -138,12 +169,13 @@ class Navigator:
         if fusion is None or before is None or lock.number != before.number:
             if fusion is None or not lock.keeps_time or np.linalg.norm(fusion.mean[:3] - centre[:3]) > 200:
                 fusion = self._filter = Filter(look.centre, self._dynamics)
+                self._slow_errors.forget_time()
                 # The start's time came from the samples that are about to be fitted, so it is trusted less.
                 fusion.release([index.TIME], variance=max(3e3 * lock.time_sigma_s, 20.0) ** 2)
             fusion.release([index.BIAS, index.DRIFT], centre)
             fusion.covariance[index.TIME, index.TIME] += _TIME_JITTER_MS**2
             self._excluded_until_s[:] = -np.inf
-            self._restarted, before = True, None
+            self._last = before = None
         if lock.exact_time_ms is not None and (before is None or before.exact_time_ms is None):
             fusion.set_time(lock.exact_time_ms)
         self._lock = lock
@@ -155,8 +187,13 @@ class Navigator:
         self, domain: Domain, fusion: Filter, local: FloatArray, look: Look, used: BoolArray, what: str
     ) -> Estimate:
         prior = fusion.prior(local, look.centre.vector)
-        start = np.zeros(len(local)) if self._restarted else prior.mean
-        estimate = domain.estimate(look.sky[SNR], used, prior, start)
+        start = prior.mean if self._last else np.zeros(len(local))
+        # If more than a third seem to be at fault, it is likelier that the rest are wrong.
+        present = np.count_nonzero(look.sky[SNR])
+        room = present // 3 - np.count_nonzero(
+            look.sky[SNR][self._excluded_until_s[look.bank.layout.prns] >= look.centre.clock_s]
+        )
+        estimate = domain.estimate(look.sky[SNR], used, prior, start, max(room, 0))
         if estimate is None:
             raise _NoFix(f"the satellites' {what} do not fit one another, and no culprit can be named")
         return estimate

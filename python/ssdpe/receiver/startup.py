@@ -54,6 +54,7 @@ class Starter:
         self.mirrored = False
         self._due_s = dict.fromkeys(("resume", "long resume", "survey", "deep", "wide"), -math.inf)
         self._wide_rest_s = 15.0
+        self._empty_surveys = 0
         self._tried_scouts: object = None
 
     def hurry(self) -> None:
@@ -81,22 +82,42 @@ class Starter:
         fix = None
         if self._can_resume(clock_s) and self._take_turn("resume", clock_s, 0.1):
             fix = self._resume(snapshot, clock_s)
-            if not fix and self._take_turn("long resume", clock_s, 0.5):
+            if not fix and self._take_turn("long resume", clock_s, 0.7):
                 fix = self._resume((yield _JOINT_S), clock_s)
         if not fix and not scouting and self._take_turn("survey", clock_s, 0.5):
             fix = self._survey(snapshot, clock_s)
-            if not fix and self._take_turn("deep", clock_s, 6.0):
+            if (
+                not fix
+                and not self._can_resume(clock_s)
+                and self._take_turn("deep", clock_s, min(6.0 + 4 * self._empty_surveys, 30.0))
+            ):
                 fix = yield from self._search_deeper(snapshot, clock_s)
             if not fix:
-                self._due_s["survey"] = clock_s + min(
-                    max(snapshot.transforms * _REST_PER_TRANSFORM_S, 0.5), 2.0
-                )
+                self._due_s["survey"] = clock_s + self._survey_rest_s(snapshot)
                 self.reason = (
                     MIRRORED
                     if self.mirrored
                     else self.locator.explain([each.prn for each in self.found], clock_s)
                 )
         return self._upright(fix)
+
+    def _survey_rest_s(self, snapshot: Snapshot) -> float:
+        """Longer the longer the sky has been empty, unless there was a fix before."""
+        self._empty_surveys = 0 if self.found or self.memory else self._empty_surveys + 1
+        return min(max(snapshot.transforms * _REST_PER_TRANSFORM_S, 0.5), 1.0) * min(
+            1 + self._empty_surveys / 2, 4
+        )
+
+    def glance(self, snapshot: Snapshot, clock_s: float) -> FirstFix | None:
+        """Only the quick search round the last fix."""
+        return self._upright(self._resume(snapshot, clock_s)) if self._can_resume(clock_s) else None
+
+    def confirms(self, fix: FirstFix, clock_s: float) -> bool:
+        """Whether `fix` finds the signals where the last fix expects them."""
+        assert self.memory is not None
+        start = self.begin(fix, clock_s, timed_gap=False)
+        apart = start.state.vector - self.memory.state.at(clock_s).vector
+        return start.keeps_time and bool(np.abs(apart[:4]).max() < 0.3 * self._signal.chip_m)
 
     def _upright(self, fix: FirstFix | None) -> FirstFix | None:
         if fix:
@@ -161,10 +182,12 @@ class Starter:
         likely, guess = self._likely(clock_s), self.locator.guess(clock_s)
         self._note(search_band(snapshot, likely, self.offset_hz))
         others = self._missing([prn for prn in self._signal.prns if prn not in likely])
+        if not self.found and self._can_resume(clock_s):
+            return None  # what was in view a moment ago is blocked, and there is nothing else to look for
         if not self.found:
             self._note(search_band(snapshot, others, self.offset_hz))
-            if not self.found and not self.memory and self._take_turn("wide", clock_s, self._wide_rest_s):
-                self._wide_rest_s *= 2
+            if not self.found and self._take_turn("wide", clock_s, self._wide_rest_s):
+                self._wide_rest_s = min(2 * self._wide_rest_s, 120.0)
                 offset_hz = find_offset(snapshot, likely + others)
                 if offset_hz is None:
                     return None

@@ -8,6 +8,7 @@ solver can work at the same time and still give the same result on every run.
 import math
 from collections import deque
 from dataclasses import replace
+from functools import partial
 
 from ..dpe.correlation import Correlator
 from ..dpe.resampling import samples_per_chip
@@ -134,9 +135,10 @@ class Tracker:
         if not fault:
             if self._searched != begin and guidance.needs_search(clock_s) and not self._search(clock_s):
                 return None
-            look = guidance.correlate(taken.samples, clock_s + duration_s / 2, duration_s)
+            snapshot = partial(self._snapshot, end)
+            look = guidance.correlate(taken.samples, snapshot, clock_s, duration_s)
             if guidance.active and self._lookout.due(clock_s):
-                found = self._lookout.search(lambda: self._snapshot(end), clock_s, *guidance.holdings())
+                found = self._lookout.search(snapshot, clock_s, *guidance.holdings())
                 guidance.scout(found, clock_s)
         if late := guidance.late_start:
             self.hindsight(

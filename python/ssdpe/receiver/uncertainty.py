@@ -22,6 +22,10 @@ class SlowErrors:
     def __init__(self, most_prn: int) -> None:
         self._sums = np.zeros((3, most_prn + 1))  # weighted residuals, weights, and the first sum's variance
         self._clock_s = 0.0
+        self.forget_time()
+
+    def forget_time(self) -> None:
+        self._best_count, self._time_variance = 0, 0.0
 
     def update(
         self, look: Look, domain: Domain, estimate: Estimate, state: FloatArray
@@ -29,18 +33,22 @@ class SlowErrors:
         """Variances east, north and up; HDOP; and the PRN of a satellite that is steadily far out, or 0."""
         kept = math.exp(-abs(look.centre.clock_s - self._clock_s) / _MEMORY_S)
         self._clock_s = look.centre.clock_s
-        unknowns = 5 if look.lock.exact_time_ms is None else 4
-        return _assess(
-            self._sums, kept, look.bank.layout.prns, domain.geometry, unknowns, domain.harmless,
-            estimate.offsets, estimate.information, state, look.sky,
+        # A rough time is fitted too, unless the sky was once better: then its error is inherited from that fit.
+        count = np.count_nonzero(estimate.used)
+        exact = look.lock.exact_time_ms is not None
+        fits_time = not exact and count >= min(self._best_count, 7) and count > 4
+        variance, hdop, stray = _assess(
+            self._sums, kept, look.bank.layout.prns, domain.geometry, 5 if fits_time else 4, domain.harmless,
+            estimate.offsets, estimate.information, state, look.sky, 0.0 if exact or fits_time else self._time_variance,
         )  # fmt: skip
+        if fits_time:
+            self._best_count, self._time_variance = count, variance[3]
+        return variance, hdop, stray
 
 
 @kernel
 def _normal_inverse(geometry: FloatArray, weights: FloatArray, unknowns: int) -> FloatArray:
     normal = 1e-9 * np.eye(unknowns)
-    if unknowns == 5:
-        normal[4, 4] = 1e-4  # with four satellites the time stays put
     for s in range(len(geometry)):
         for i in range(unknowns):
             for j in range(unknowns):
@@ -64,14 +72,17 @@ def _gains(geometry: FloatArray, information: FloatArray, unknowns: int) -> tupl
 @kernel
 def _range_variance(means: FloatArray, noises: FloatArray, left: FloatArray) -> float:
     """What the mean residuals show beyond their noise; the usual figure for as long as they cannot tell."""
-    excess, scale, doubt = 0.0, 1e-9, 1e-9
+    excess, scale, doubt, spare = 0.0, 0.0, 0.0, 0.0
     for s in range(len(means)):
         if noises[s] > 0:
-            weight = 1 / (noises[s] + _USUAL_VARIANCE_M2) ** 2
+            weight = left[s] / (noises[s] + _USUAL_VARIANCE_M2) ** 2
             excess += weight * (means[s] ** 2 - noises[s] * left[s])
             scale += weight * left[s]
             doubt += 2 * (weight * noises[s]) ** 2 * left[s]
-    doubt = math.sqrt(doubt) / scale + (_USUAL_VARIANCE_M2 if left[noises > 0].sum() < 1.5 else 0.0)
+            spare += left[s]
+    if spare < 0.5:
+        return 2 * _USUAL_VARIANCE_M2
+    doubt = math.sqrt(doubt) / scale + (_USUAL_VARIANCE_M2 if spare < 1.5 else 0.0)
     usual = _USUAL_VARIANCE_M2 * doubt**2 / (doubt**2 + _USUAL_VARIANCE_M2**2)
     return max(max(excess / scale - doubt / 2, 0.0) + usual, _LEAST_VARIANCE_M2)
 
@@ -79,7 +90,7 @@ def _range_variance(means: FloatArray, noises: FloatArray, left: FloatArray) -> 
 @kernel
 def _assess(
     sums: FloatArray, kept: float, prns: IntArray, geometry: FloatArray, unknowns: int, harmless_m: FloatArray,
-    offsets: FloatArray, information: FloatArray, state: FloatArray, sky: FloatArray,
+    offsets: FloatArray, information: FloatArray, state: FloatArray, sky: FloatArray, time_variance: float,
 ) -> tuple[FloatArray, float, int]:  # fmt: skip
     residuals = offsets - times(geometry, state)
     gains, left = _gains(geometry, information, unknowns)
@@ -99,14 +110,18 @@ def _assess(
     sums[:, stray] = 0
 
     range_variance = _range_variance(means, noises, left)
-    variance = np.zeros(3)
-    for i in range(3):
-        ionosphere, blend = 0.0, 0.0
+    variance = np.zeros(4)  # east, north, up, and the time if it is fitted
+    for out, i in enumerate((0, 1, 2, 4)):
+        if i >= unknowns:
+            break
+        ionosphere, blend, per_ms = 0.0, 0.0, 0.0
         for s in range(len(prns)):
-            variance[i] += gains[s, i] ** 2 * range_variance
+            per_ms += gains[s, i] * geometry[s, 4]
+            variance[out] += gains[s, i] ** 2 * range_variance
             ionosphere += gains[s, i] * sky[IONOSPHERE_ERROR, s]
             blend += gains[s, i] * sky[RANGE_ERROR, s]
         # Little of the ionosphere's error shows in residuals, but where they are tiny the models are good.
-        variance[i] += ionosphere**2 * min(2 * range_variance / _USUAL_VARIANCE_M2, 1.0) + blend**2
+        variance[out] += ionosphere**2 * min(2 * range_variance / _USUAL_VARIANCE_M2, 1.0)
+        variance[out] += blend**2 + per_ms**2 * time_variance
     dilution = _normal_inverse(geometry, np.sign(information), 4)
     return variance, math.sqrt(dilution[0, 0] + dilution[1, 1]), stray
