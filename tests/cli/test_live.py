@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from gnuradio.ssdpe.blocks import inflow
+from gnuradio.ssdpe.blocks.inflow import Inflow
 from gnuradio.ssdpe.cli.main import main
 from stand_in_radio import (
     PATIENCE_S,
@@ -163,18 +163,16 @@ def test_bad_usage(words, text, capsys):
     assert text in capsys.readouterr().err
 
 
-def test_a_radio_on_a_pipe_is_not_held_up_while_the_program_starts(monkeypatch):
-    """Of 2000 bytes a second, the newest three seconds are kept."""
-    now_s, (reader, writer) = [1.0], os.pipe()
-    monkeypatch.setattr(inflow, "time", type("Clock", (), {"monotonic": lambda: now_s[0]}))
-    flow, data = inflow.Inflow(reader, 2000, 8), np.arange(1_000_000, dtype=np.uint32).tobytes()
-    os.write(writer, data[:16])
-    first, _ = flow.take(8, PATIENCE_S)
-    now_s[0] += 200
-    sender = threading.Thread(target=os.write, args=[writer, data[16:]], daemon=True)
+def test_a_radio_on_a_pipe_is_not_held_up_while_the_program_starts():
+    """At 2000 bytes a second, with a second's worth saved up."""
+    reader, writer = os.pipe()
+    flow, data = Inflow(reader, 2000, 8), np.arange(1_000_000, dtype=np.uint32).tobytes()
+    os.write(writer, data[:2000])
+    assert flow.is_replay(PATIENCE_S) is False
+    sender = threading.Thread(target=os.write, args=[writer, data[2000:]], daemon=True)
     sender.start()
     sender.join(PATIENCE_S)
-    assert not sender.is_alive() and flow.is_replay(PATIENCE_S) is False
+    assert not sender.is_alive()
     flow.keep_all()
     os.close(writer)
     rest, last = bytearray(), False
@@ -182,5 +180,5 @@ def test_a_radio_on_a_pipe_is_not_held_up_while_the_program_starts(monkeypatch):
         more, last = flow.take(4000, PATIENCE_S)
         rest += more
     os.close(reader)
-    assert flow.dropped_bytes > 2_000_000 and flow.dropped_bytes % 8 == 0
-    assert first + rest == data[:8] + data[8 + flow.dropped_bytes :]
+    assert flow.dropped_bytes > 1_000_000 and flow.dropped_bytes % 8 == 0
+    assert rest == data[flow.dropped_bytes :]

@@ -6,17 +6,18 @@ import os
 import select
 import stat
 import threading
-import time
 from contextlib import suppress
 
-_HELD_S = 3.0
-_MOST_HELD_BYTES = 1 << 26
+_TRIAL_S = 8.0  # of signal; more than a radio's program can have saved up while ours started
+_MOST_HELD_BYTES = 1 << 27
+_KEPT_S = 2.0
+_LOOK_S = 0.5
+_REPLAY_PACE = 1.5  # times real time
 _READ_BYTES = 1 << 20
-_REPLAY_PACE = 2.0  # times real time
 
 
 class Inflow:
-    """Until `keep_all`, it holds only the newest few seconds of a radio. A replay is made to wait.
+    """Between `is_replay` and `keep_all`, it holds only a radio's newest seconds. Otherwise it loses nothing.
 
     Bytes are dropped and taken in multiples of `group_bytes`.
     """
@@ -26,11 +27,9 @@ class Inflow:
         self.ended = False
         self.error: OSError | None = None
         self._descriptor, self._group_bytes = descriptor, group_bytes
-        self._most_bytes = min(round(_HELD_S * bytes_per_s), _MOST_HELD_BYTES)
-        self._trial_s = self._most_bytes / bytes_per_s / _REPLAY_PACE
-        self._is_replay = stat.S_ISREG(os.fstat(descriptor).st_mode)
-        self._keeps_all = False
-        self._began_s: float | None = None
+        self._bytes_per_s = bytes_per_s
+        self._most_bytes = min(round(_TRIAL_S * bytes_per_s), _MOST_HELD_BYTES)
+        self._drops = False
         self._held = bytearray()
         self._changed = threading.Condition()
         with suppress(OSError, AttributeError):  # each read waits for the GIL, so reads must be large
@@ -39,18 +38,25 @@ class Inflow:
 
     def is_replay(self, patience_s: float) -> bool | None:
         """Whether the input is a replay, which can wait for us. None if nothing came."""
+        look_s = min(_LOOK_S, self._most_bytes / self._bytes_per_s / 4)
         with self._changed:
             self._changed.wait_for(lambda: self._held or self.ended, patience_s)
-            if self._began_s is None:
+            if not self._held:
                 return None
-            left_s = self._began_s + self._trial_s - time.monotonic()
-            self._changed.wait_for(lambda: self._is_replay or self.ended, max(left_s, 0))
-            return self._is_replay or self.ended
+            if stat.S_ISREG(os.fstat(self._descriptor).st_mode):
+                return True
+            while True:
+                before = len(self._held)
+                if self._changed.wait_for(lambda: self.ended or len(self._held) > self._most_bytes, look_s):
+                    return True
+                if len(self._held) - before < _REPLAY_PACE * look_s * self._bytes_per_s:
+                    self._drops = True
+                    return False
 
     def keep_all(self) -> None:
         """From now on `dropped_bytes` stands."""
         with self._changed:
-            self._keeps_all = True
+            self._drops = False
 
     def take(self, most_bytes: int, patience_s: float) -> tuple[bytearray, bool]:
         """Whole groups, and whether they are the last. Only the last may end in a part of a group.
@@ -88,14 +94,11 @@ class Inflow:
 
     def _add(self, data: bytes) -> None:
         with self._changed:
-            self._began_s = self._began_s or time.monotonic()
             self._held += data
-            excess = len(self._held) - self._most_bytes
-            if excess > 0 and not self._keeps_all:
-                self._is_replay |= time.monotonic() - self._began_s < self._trial_s
-                if not self._is_replay:
-                    excess += -excess % self._group_bytes
-                    del self._held[:excess]
-                    self.dropped_bytes += excess
+            excess = len(self._held) - min(round(_KEPT_S * self._bytes_per_s), self._most_bytes)
+            if self._drops and excess > 0:
+                excess += -excess % self._group_bytes
+                del self._held[:excess]
+                self.dropped_bytes += excess
             self._changed.notify_all()
             self._changed.wait_for(lambda: len(self._held) <= self._most_bytes)
