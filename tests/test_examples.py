@@ -116,3 +116,20 @@ def test_the_manuals_python_example(tmp_path):
     (code,) = re.findall(r"```python\n(from gnuradio.*?)```", (ROOT / "docs/blocks.md").read_text(), re.S)
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True, timeout=PATIENCE_S)
     assert errors_m(read_fixes(tmp_path / "fixes.csv"), Simulator(Scenario()).truth).max() < 30
+
+
+def test_the_window_opens_large_enough_for_the_display(scripts):
+    code = """
+from PyQt5 import Qt
+import simulated_sky
+app = Qt.QApplication(["test", "-platform", "offscreen"])
+window = simulated_sky.simulated_sky()
+window.resize(300, 200)
+window.show()
+app.processEvents()
+assert window.size() == window.top_widget.sizeHint().grownBy(window.layout().contentsMargins()).boundedTo(
+    app.primaryScreen().availableSize()
+), window.size()
+"""
+    environment = os.environ | {"XDG_CONFIG_HOME": str(scripts)}
+    subprocess.run([sys.executable, "-c", code], cwd=scripts, env=environment, check=True, timeout=PATIENCE_S)

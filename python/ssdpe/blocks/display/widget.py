@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from PyQt5.QtCore import QSize, Qt, QTimer
 from PyQt5.QtGui import QPainter, QPaintEvent
-from PyQt5.QtWidgets import QApplication, QGridLayout, QLabel, QSizePolicy, QWidget
+from PyQt5.QtWidgets import QApplication, QGridLayout, QLabel, QScrollArea, QSizePolicy, QWidget
 
 from ...gnss.errors import SsdpeError
 from ...gnss.results import SatelliteStatus
@@ -65,6 +65,17 @@ class Display(QWidget):
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(round(1000 / refresh_hz))
+        QTimer.singleShot(0, self._widen_window)
+
+    def _widen_window(self) -> None:
+        """Companion's window scrolls, and so opens too small to show its contents."""
+        window, screen = self.window(), self.screen()
+        area = window.findChild(QScrollArea) if window else None
+        if not (window and screen and isinstance(area, QScrollArea)):
+            return
+        if (content := area.widget()) and content.isAncestorOf(self):
+            wanted = content.sizeHint() + window.size() - area.maximumViewportSize()
+            window.resize(wanted.boundedTo(screen.availableSize()).expandedTo(window.size()))
 
     def _lay_out(self) -> None:
         board, owner = self._board, self._owner
