@@ -1,4 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import runpy
+import shlex
+import sys
+
 import numpy as np
 import pytest
 import yaml
@@ -47,3 +51,17 @@ def test_bad_usage_leaves_the_output_alone(tmp_path, capsys, words, message):
     assert main(["design", *(word.replace("KEPT", str(kept)) for word in words), "-o", str(kept)]) == 2
     assert message in capsys.readouterr().err
     assert kept.read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("name", "bandwidth", "epochs", "limit_m"),
+    [("generated/labsat_drive", "30.69M", 80, 2.0), ("sky/mountain", "4M", 25, 6.5)],
+)
+def test_a_design_solves_a_recording(shared, tmp_path, monkeypatch, name, bandwidth, epochs, limit_m):
+    points = str(tmp_path / "few.yaml")
+    assert main(["design", "--bandwidth", bandwidth, "-o", points]) == 0
+    monkeypatch.setenv("SSDPE", shlex.join([sys.executable, "-m", "gnuradio.ssdpe"]))
+    score = runpy.run_path(str(shared / "score.py"))["score"]
+    result = score(shared / f"recordings/{name}.json", extra=["--filter", "none", "--points", points])
+    assert result["fixes"] >= 0.9 * epochs
+    assert result["horizontal_rms_m"] <= limit_m

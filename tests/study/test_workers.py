@@ -69,6 +69,13 @@ def test_a_scheduler_that_does_not_answer_is_named():
             Workers(scheduler=address, patience_s=0.3)
 
 
+@pytest.mark.parametrize("address", ["", "8786", "tcp://127.0.0.1:port"])
+def test_what_is_no_address_is_refused(address):
+    pytest.importorskip("distributed")
+    with pytest.raises(SsdpeError, match="not a scheduler's address"):
+        Workers(scheduler=address)
+
+
 def test_a_cluster_without_workers_is_reported():
     with loopback_cluster(0, False) as cluster, pytest.raises(SsdpeError, match="no workers"):
         Workers(scheduler=cluster.scheduler_address, patience_s=1.5)

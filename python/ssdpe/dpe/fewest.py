@@ -6,6 +6,8 @@ shape from biasing the fit. Pairs are added one at a time, and exchanged while t
 result is small but not proven smallest.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..gnss.arrays import FloatArray
@@ -43,17 +45,20 @@ class Judge:
 
 
 def fewest_points(
-    geometry: FloatArray, shape: Shape, reference: FloatArray, near: float, margin: float
+    geometry: FloatArray, shapes: Sequence[Shape], reference: FloatArray, near: float, margin: float
 ) -> FloatArray:
-    """(point, 4) with a bound at most 1 + `margin` times the reference's; failing that, the reference."""
-    judge = Judge(geometry, shape, reference, near)
+    """(point, 4) with a bound at most 1 + `margin` times the reference's, for each of `shapes`.
+
+    If no smaller set is found, the reference.
+    """
+    judges = [Judge(geometry, shape, reference, near) for shape in shapes]
     allowed = np.array([1 + margin, 1 + margin, max(FAR_RATIO, 1 + margin)])
     candidates = _candidates(reference)
 
     def cost(chosen: list[int]) -> float:
         """Above 0 while a limit is missed; below, lower is better."""
-        excess = judge.ratios(_mirrored(candidates[chosen])) / allowed - 1
-        return float(excess[excess > 0].sum() if excess.max() > 0 else excess[:2].max())
+        excess = np.array([judge.ratios(_mirrored(candidates[chosen])) for judge in judges]) / allowed - 1
+        return float(excess[excess > 0].sum() if excess.max() > 0 else excess[:, :2].max())
 
     def with_best_pair(others: list[int]) -> list[int]:
         return min(([*others, n] for n in range(len(candidates)) if n not in others), key=cost)

@@ -3,9 +3,11 @@
 
 from __future__ import annotations
 
+import logging
 import multiprocessing
 import os
 import pkgutil
+import re
 import signal
 import threading
 from collections import deque
@@ -172,17 +174,25 @@ class _Cluster:
                 raise SsdpeError(f"the Dask worker {worker} {found}. Install version {__version__} there.")
 
 
+def _is_not_a_traceback(record: logging.LogRecord) -> bool:
+    """Dask logs one for each attempt to reconnect; a lost cluster is reported in one line instead."""
+    return not record.exc_info
+
+
 def _connect(address: str, patience_s: float) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise SsdpeError(
             "a scheduler needs Dask, which is missing: pip install 'dask[distributed]'"
         ) from None
     cure = "Start one with `dask scheduler`, and give the tcp://HOST:PORT that it prints."
-    if not address.strip():
-        raise SsdpeError(f"the scheduler's address is empty. {cure}")
+    if not re.fullmatch(r"(\w+://)?\S+:\d+", address):
+        raise SsdpeError(f"{address!r} is not a scheduler's address. {cure}")
+    logging.getLogger("distributed.client").addFilter(_is_not_a_traceback)
     try:
+        resolve_address(address)  # a Client that fails on its address cannot be closed
         return Client(address, timeout=patience_s, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
         raise SsdpeError(f"{address}: no Dask scheduler answers there. {cure}") from None
