@@ -93,3 +93,13 @@ def test_no_gain_is_taken_for_a_wrong_type(samples, saved, format, scale):
     assert (
         quick_warnings(saved(samples[:100_000], dtype, scale, *zero), {"format": format, "rate": 2e6}) == []
     )
+
+
+@pytest.mark.parametrize("bits", [1, 2, 3, 4])
+@pytest.mark.parametrize("scale", [1, 77.7, 256, 1019.3])
+def test_few_levels_in_a_wide_type_are_no_fault(samples, saved, bits, scale):
+    half = 2 ** (bits - 1)
+    levels = 2 * np.floor(samples[:100_000].view(np.float32) * half / 2).clip(-half, half - 1) + 1
+    assert (
+        quick_warnings(saved(levels.view(np.complex64), "<i2", scale), {"format": "ci16", "rate": 2e6}) == []
+    )

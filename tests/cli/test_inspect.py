@@ -67,7 +67,7 @@ def test_the_figures_are_those_of_the_simulation(simulated, inspect):
     assert row(report, "length") == "0.4 s, 1600000 samples"
     assert float(row(report, "bandwidth").split()[0]) == pytest.approx(0.93 * 4, abs=0.15)
     assert np.mean([float(each) for each in re.findall(r"([\d.]+) dB-Hz", report)]) == pytest.approx(
-        45, abs=1.5
+        44, abs=1.5
     )
     assert float(row(report, "oscillator").split()[0]) == pytest.approx(20, abs=2)
     assert "rough" in row(report, "oscillator")

@@ -2,11 +2,14 @@
 """The code's period and the carrier's frequency, without knowing any satellite. Both are only leads."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 from scipy import fft
 
 from ...gnss.arrays import ComplexArray, FloatArray
+
+_Bins = TypeVar("_Bins", ComplexArray, FloatArray)
 
 _REPEATS = 8  # code periods over which data bits leave most of the correlation
 _LEAST_COMB = 34.0  # noise gives _REPEATS, give or take its root
@@ -32,7 +35,7 @@ def clean_spectrum(samples: ComplexArray) -> ComplexArray:
     return spectrum
 
 
-def _band(spectrum: ComplexArray, centre: int, width: int) -> ComplexArray:
+def _band(spectrum: _Bins, centre: int, width: int) -> _Bins:
     first = (centre - width // 2) % len(spectrum)
     return np.concatenate(
         [spectrum[first : first + width], spectrum[: max(first + width - len(spectrum), 0)]]

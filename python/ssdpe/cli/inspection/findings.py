@@ -137,7 +137,9 @@ def _sample_findings(examination: Examination) -> Iterator[Finding]:
     if "format" in examination.unstated and not examination.best.satellites and statistics.levels:
         return
     for damage in statistics.damage:
-        where = "" if "rate" in examination.unstated and starved else f", first at {damage.first_s:.3f} s"
+        where = (
+            "" if "rate" in examination.unstated and starved else f", first seen at {damage.first_s:.3f} s"
+        )
         yield Finding(
             f"{100 * damage.share:.3g} % of the samples looked at are {damage.kind}{where}. "
             "No fix can come from those; check the recorder.",

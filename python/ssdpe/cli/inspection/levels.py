@@ -135,7 +135,8 @@ def _tones(
     frequencies_hz: FloatArray, power: FloatArray, floor: FloatArray, averaged: int
 ) -> tuple[Tone, ...]:
     least = 10 ** (_TONE_DB / 10) + 20 / averaged  # few pieces leave the noise ragged
-    excess, tones = np.where(power > least * floor, power - floor, 0), []
+    excess = np.where(power > least * floor, power - floor, 0)
+    tones: list[Tone] = []
     while excess.any() and len(tones) < 3:
         peak = int(excess.argmax())
         near = slice(max(peak - 8, 0), peak + 9)

@@ -21,7 +21,8 @@ SHORTEST_S = 0.002
 NEEDED_SATELLITES = 4
 
 _PROBES = 16
-_PEAK_LAGS = 1.5  # the area of the squared correlation peak
+_PEAK_LAGS = 3.3  # the area under a code's squared correlation, half of it in the side lobes
+_MAIN_LOBE = 0.9  # the share of the signal's power that a snapshot keeps
 
 
 class Reading:
@@ -96,15 +97,18 @@ class View:
     satellites: tuple[Observation, ...] = ()
     share: float = 0.0  # of the span, from which `index` was sought
 
+    @property
+    def _coherent_s(self) -> float:
+        return min(self.periods, GPS_L1CA.periods_per_bit) * GPS_L1CA.period_s
+
     def cn0_dbhz(self, satellite: Observation) -> float:
-        coherent_s = min(self.periods, GPS_L1CA.periods_per_bit) * GPS_L1CA.period_s
         own_share = min(_PEAK_LAGS * satellite.snr / LAGS, 0.9)  # of what the search took for noise
-        return float(10 * np.log10(satellite.snr / (1 - own_share) / coherent_s))
+        return float(10 * np.log10(satellite.snr / (1 - own_share) / _MAIN_LOBE / self._coherent_s))
 
     @property
     def strength_hz(self) -> float:
-        """The sum of the satellites' C/N0."""
-        return sum(10 ** (self.cn0_dbhz(each) / 10) for each in self.satellites)
+        """The sum of the satellites' signal-to-noise ratios in 1 Hz, by which readings are compared."""
+        return sum(each.snr / self._coherent_s for each in self.satellites)
 
     @property
     def convincing(self) -> bool:

@@ -49,7 +49,8 @@ def _fit(name: str, data: bytes) -> TypeFit:
     kurtosis = float((((values - values.mean()) / sigma) ** 4).mean())
     if name[0] == "f":
         return TypeFit(name, -math.inf, kurtosis)
-    step = np.gcd.reduce((values - values[0]).astype(np.int64))
+    steps = np.diff(np.unique(values)).astype(np.int64)
+    step = steps.min() if len(steps) < 256 else np.gcd.reduce(steps)  # few levels may be scaled and rounded
     return TypeFit(name, math.log2(max(sigma * math.sqrt(2 * math.pi * math.e) / step, 1)) / width, kurtosis)
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from ...gnss.arrays import ComplexArray
 from ...gnss.signal import GPS_L1CA
 from ...io.readers.tuning import MIN_RATE_HZ
-from ...receiver.acquisition import LAGS, Snapshot, without_leaks
+from ...receiver.acquisition import LAGS, without_leaks
 from ...receiver.survey import find_offset, search_band
 from . import blind, layouts
 from .reading import SNAPSHOT_S, Reading, View
@@ -199,9 +199,11 @@ class Search:
     @staticmethod
     def _snr(view: View, reading: Reading, sign: int) -> float:
         """Of the view's strongest satellites in another reading."""
-        snapshot: Snapshot | None = reading.snapshot(reading.live_index(view.share))
+        snapshot = reading.snapshot(reading.live_index(view.share))
+        if snapshot is None:
+            return 0.0
         found = (
-            snapshot and snapshot.find(each.prn, sign * each.doppler_hz - 250, sign * each.doppler_hz + 250)
+            snapshot.find(each.prn, sign * each.doppler_hz - 250, sign * each.doppler_hz + 250)
             for each in view.satellites[:4]
         )
         return sum(each.snr for each in without_leaks(filter(None, found)))
