@@ -50,6 +50,7 @@ def test_a_dropout_that_leaves_signal_explains_no_failure(samples, saved):
         (lambda samples: turned(samples, 250e3), "use --if 250000."),
         (lambda samples: turned(samples, -4e3), "use --if -4000."),
         (lambda samples: np.delete(samples, np.s_[900_000:900_700]), "samples were lost"),
+        (lambda samples: samples[:25_000] + 40 * turned(np.ones(25_000), 300.3e3), "a tone at 0.30"),
         (lambda samples: samples[:200_000] * 0, "runs of zeros"),
         (lambda samples: samples[:200_000] * np.nan, "NaN"),
     ],
@@ -68,6 +69,15 @@ def test_noise_is_called_noise(saved):
 def test_a_wrong_byte_order_is_named(samples, saved):
     (finding,) = diagnose(saved(samples, ">i2", 900), {"format": "ci16", "rate": RATE_HZ})
     assert "use --format ci16_be." in finding
+
+
+def test_a_wrong_coding_of_two_bits_is_named(samples, tmp_path):
+    parts = samples.view(np.float32)
+    np.packbits(np.column_stack([parts < 0, np.abs(parts) > 1])).tofile(tmp_path / "packed")
+    options = {"format": "ci2", "rate": RATE_HZ}
+    (finding,) = diagnose(tmp_path / "packed", options)
+    assert "use --levels sign-magnitude." in finding
+    assert diagnose(tmp_path / "packed", options | {"levels": "sign-magnitude"}) == []
 
 
 STORED = {

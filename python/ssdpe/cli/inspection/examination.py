@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Finds the options under which a recording is sound, and what it then holds."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,7 +41,17 @@ def examine(path: str | Path, options: Mapping[str, Any]) -> Examination:
     too_short = not unstated and reading.count < SHORTEST_S * reading.info.rate_hz
     best = search.as_given if too_short else search.best()
     best, drift, lost_samples = _reconcile(search, best, unstated)
-    return Examination(search.as_given, unstated, best, measure(best.reading), drift, lost_samples)
+    statistics = measure(best.reading)
+    if not unstated and _dodges_tone(search.as_given.reading, best.reading, statistics):
+        return Examination(search.as_given, unstated, search.as_given, measure(reading), None, False)
+    return Examination(search.as_given, unstated, best, statistics, drift, lost_samples)
+
+
+def _dodges_tone(given: Reading, other: Reading, statistics: Statistics) -> bool:
+    """The codes' lines repeat at the chip rate, so a band beside a jammer may show them at a false IF."""
+    shift_hz = other.info.if_hz - given.info.if_hz
+    repeats = abs(shift_hz) > 1e6 and abs(math.remainder(shift_hz, GPS_L1CA.chip_rate_hz)) < 10e3
+    return repeats and statistics.ruling_tone is not None
 
 
 def open_reading(path: str | Path, options: Mapping[str, Any]) -> tuple[Reading, frozenset[str]]:

@@ -148,13 +148,12 @@ def _sample_findings(examination: Examination) -> Iterator[Finding]:
     if statistics.levels and statistics.levels.clipped_share > _CLIPPED_SHARE:
         share = statistics.levels.clipped_share
         yield Finding(f"{100 * share:.0f} % of the values are clipped. Record with less gain.", starved)
-    for tone in statistics.spectrum.tones[:1] if statistics.spectrum else ():
-        if tone.power_share > 0.5:
-            yield Finding(
-                f"a tone at {tone.frequency_hz / 1e6:.3f} MHz holds {100 * tone.power_share:.0f} % of the "
-                "power. Move the antenna away from its source, or record with another tuning.",
-                starved,
-            )
+    if tone := statistics.ruling_tone:
+        yield Finding(
+            f"a tone at {tone.frequency_hz / 1e6:.3f} MHz holds {100 * tone.power_share:.0f} % of the "
+            "power. Move the antenna away from its source, or record with another tuning.",
+            starved,
+        )
     if examination.lost_samples and examination.drift:
         start_s = examination.best.index / examination.best.reading.info.rate_hz
         yield Finding(

@@ -62,6 +62,12 @@ class Statistics:
     levels: Levels | None
     spectrum: Spectrum | None
 
+    @property
+    def ruling_tone(self) -> Tone | None:
+        """One that holds most of the power."""
+        tones = self.spectrum.tones if self.spectrum else ()
+        return next((tone for tone in tones if tone.power_share > 0.5), None)
+
 
 def measure(reading: Reading) -> Statistics:
     size, info = min(_PIECE, reading.count), reading.info

@@ -23,6 +23,7 @@ _GLANCE_S, _GLANCE_HEIGHT, _GLANCE_EFFORT = 0.006, 6.0, 600
 _RATE_SLACK = 200e-6  # the oscillator's error, and that of the measured period
 _OSCILLATOR_HZ = 160e3
 _CLEARLY_BETTER = 1.25
+_BETTER = 1.1  # enough between readings of the same noise, in which chance plays less part
 
 
 class Search:
@@ -61,7 +62,7 @@ class Search:
             self.as_given = max(self.as_given, view, key=lambda each: len(each.satellites))
             if best.reading.options == view.reading.options:
                 return self.as_given
-            return view if _CLEARLY_BETTER * view.strength_hz > best.strength_hz else best
+            return view if _BETTER * view.strength_hz > best.strength_hz else best
         # One satellite may be chance, after so many tries.
         better = len(view.satellites) > 1 and view.strength_hz > _CLEARLY_BETTER * best.strength_hz
         return view if better else best
@@ -186,7 +187,7 @@ class Search:
         if not view.satellites:
             return view
         guessed = not (self._stated and self._same_stream(view.reading))
-        best_reading, best_snr, offset_hz = None, _CLEARLY_BETTER * self._snr(view, view.reading, 1), 0.0
+        best_reading, best_snr, offset_hz = None, _BETTER * self._snr(view, view.reading, 1), 0.0
         for other in layouts.codings(view.reading) + (layouts.other_widths(view.reading) if guessed else []):
             for sign in (1, -1):
                 if (snr := self._snr(view, other, sign)) > best_snr:
