@@ -95,7 +95,7 @@ def test_a_flood_is_thinned_and_ends_on_the_latest_fix(display):
 def test_a_foreign_message_is_an_error_and_no_crash(display):
     display._on_pvt(symbol("hello"))
     show(display)
-    assert display.error is not None and "error" in display.qwidget().headline.text()
+    assert display.error is not None and "another kind" in display.qwidget().headline.text()
 
 
 def test_bad_refresh_rate():

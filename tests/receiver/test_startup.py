@@ -9,8 +9,14 @@ from engine import RATE_HZ, Run, generated, rms, simulated
 from gnuradio.ssdpe.gnss.ephemeris import NavigationData
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
 from gnuradio.ssdpe.gnss.place import Place
+from gnuradio.ssdpe.gnss.signal import GPS_L1CA
 from gnuradio.ssdpe.io.rinex import read_navigation
+from gnuradio.ssdpe.receiver.acquisition import Snapshot
+from gnuradio.ssdpe.receiver.almanac import Almanac
+from gnuradio.ssdpe.receiver.joint import Expectation, detect_jointly
 from gnuradio.ssdpe.receiver.settings import Hints
+from gnuradio.ssdpe.receiver.state import State
+from gnuradio.ssdpe.receiver.visible import Visible
 
 
 def first(signal, seconds):
@@ -97,11 +103,25 @@ def test_a_start_in_the_middle_of_a_19_db_fade(shared):
     assert run.t_s[0] < 0.5 and run.rows[-1].n_sats >= 8 and rms(run.horizontal_m()) < 25
 
 
-def test_satellites_too_weak_to_acquire_alone_are_detected_jointly_near_a_known_place():
+def test_a_start_at_25_dbhz_near_a_known_place():
     signal = simulated(duration_s=1.5, cn0_dbhz=25, horizon_loss_db=0)
     run = Run(signal.hinted(time=signal.time(0.3), near=Place(47.372, 8.543, 400)))
     assert run.rows[-1].n_sats >= 8 and run.error_over_sigma < 2
-    assert not Run(first(signal, 0.4)).fixes
+
+
+def test_joint_detection_finds_what_single_searches_miss():
+    signal = simulated(duration_s=0.2, cn0_dbhz=22, horizon_loss_db=0, oscillator_ppm=0)
+    truth = signal.truth(0.0)[0]
+    state = State(0.0, np.r_[truth[:3], 12_345.0, 0, truth[3:], np.zeros(5)])
+    visible = Visible(GPS_L1CA, Almanac(signal.hints.navigation, None, frozenset()), signal.time(0), 5.0)
+    visible.refresh(state)
+    _, code_periods, doppler_hz, _ = visible.predict(state)
+    snapshot = Snapshot(GPS_L1CA, signal.samples)
+    together, alone = (
+        detect_jointly(snapshot, Expectation(visible.prns, periods, doppler_hz, 100.0, 20.0), 0.0)
+        for periods in (code_periods, np.random.default_rng(0).uniform(size=10))
+    )
+    assert len(together) >= 6 and len(alone) <= len(together) - 3
 
 
 def test_without_ephemerides_the_reason_says_so(open_sky):

@@ -49,6 +49,11 @@ class Feeder:
         self.solver_failed |= steering.failed
         self._paced = steering.index + 1
 
+    @property
+    def awaits_answers(self) -> bool:
+        tracker = self.tracker
+        return bool(tracker and (tracker.unanswered or self._paced not in (None, tracker.published)))
+
     def give(self, navigation: NavigationData) -> None:
         self._navigation.append(navigation)
 

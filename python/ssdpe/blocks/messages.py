@@ -65,7 +65,7 @@ def encode_fix(fix: Fix, steering: Steering | None = None) -> Pmt:
     """The `steering` key is for the correlator alone."""
     if steering is None:
         return _encode(fix)
-    figures = [steering.index, steering.lock_number, steering.slipped, steering.failed]
+    figures: list[float] = [steering.index, steering.lock_number, steering.slipped, steering.failed]
     if steering.state:
         figures += [steering.state.clock_s, *steering.state.vector.tolist()]
     return _encode(vars(fix) | {"steering": np.array(figures, float)})

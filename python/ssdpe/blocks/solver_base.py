@@ -12,7 +12,7 @@ from . import messages
 from .failure import Guarded, describe, guarded
 from .messages import Pmt, symbol
 
-_REPORT_S = 0.19  # of signal, between status and surface messages
+_REPORT_S = 0.19  # between status and surface messages, gaps in the samples included
 
 
 class Solver(Guarded, gr.basic_block):
@@ -42,8 +42,9 @@ class Solver(Guarded, gr.basic_block):
         epoch = self._decoder.decode(message)
         self._t_s = epoch.t_s
         solution = self._navigator.solve(epoch)
-        if abs(epoch.t_s - self._reported[0]) >= _REPORT_S or solution.fix.reason != self._reported[1]:
-            self._reported = (epoch.t_s, solution.fix.reason)
+        now_s = epoch.look.centre.clock_s if epoch.look else epoch.t_s
+        if abs(now_s - self._reported[0]) >= _REPORT_S or solution.fix.reason != self._reported[1]:
+            self._reported = (now_s, solution.fix.reason)
             self._report(epoch, solution)
         self.message_port_pub(symbol("pvt"), messages.encode_fix(solution.fix, solution.steering))
 

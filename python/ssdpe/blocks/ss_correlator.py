@@ -176,7 +176,7 @@ class ss_correlator(Guarded, gr.sync_block):
             wanted = tracker.wanted if tracker else 1
             if wanted and self._held < len(samples):
                 feeder.put(*self._next_piece(samples, wanted))
-            elif tracker and (tracker.unanswered or not (wanted or tracker.finished)):
+            elif tracker and (feeder.awaits_answers or not (wanted or tracker.finished)):
                 clock.sleep(_NAP_S)
                 return True
             else:

@@ -150,7 +150,7 @@ def _pipe_codec(options: Mapping[str, Any]) -> Codec:
     layout = Options(
         bit_order=parse_bit_order(options.get("bit_order")), levels=parse_levels(options.get("levels"))
     )
-    return raw._codec(_PIPE, name, layout)
+    return raw.named_codec(_PIPE, name, layout)
 
 
 def _pipe(options: Mapping[str, Any]) -> Feed:

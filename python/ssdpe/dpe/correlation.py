@@ -18,7 +18,7 @@ from ..gnss.signal import Signal
 from .resampling import windowed_sinc
 from .simd import LANES, window_sum_1, window_sum_3, window_sum_4
 
-PULSE_TAPS = 8
+PULSE_TAPS = 12
 PULSE_LEAD = PULSE_TAPS // 2 - 1  # taps before the one at offset 0
 PULSE_PHASES = 1024
 
@@ -68,12 +68,16 @@ class Correlator:
         self.rate_hz = per_chip * signal.chip_rate_hz
         self._sample_m = signal.chip_m / per_chip
         self._reach = math.ceil(reach_m / self._sample_m + 0.5)
-        self._width = LANES * math.ceil((2 * self._reach + PULSE_TAPS + per_chip + 1) / LANES)
+        self._width = LANES * math.ceil((2 * self._reach + PULSE_TAPS + per_chip) / LANES)
         self.margin = self._width + per_chip  # samples needed on either side of the epoch
         self._codes = np.zeros((max(signal.prns) + 1, signal.code_length), np.float32)
         for prn in signal.prns:
             self._codes[prn] = signal.code(prn)
         self._piece_chips = max(n for n in range(1, 129) if signal.code_length % n == 0)
+
+    def multiply_adds(self, duration_s: float) -> float:
+        """Real ones that the windows of one satellite take."""
+        return 4 * self._width * duration_s * self.signal.chip_rate_hz
 
     def correlate(self, samples: ComplexArray, duration_s: float, replicas: Replicas) -> Table:
         """`samples` start `margin` samples before the epoch, and end at least as many after it."""

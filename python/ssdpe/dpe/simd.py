@@ -1,10 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The two inner loops, written as vector code.
+"""The inner loops, written as vector code.
 
 They run for only a few vectors at a time, which the compiler's own vectoriser handles badly.
 LLVM splits the 16-float vectors to fit whatever processor it compiles for. Nothing here checks bounds.
 """
 
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -105,3 +106,32 @@ def _filter_once(_: Any, samples: Any, first: Any, taps: Any, first_tap: Any, ve
 
 
 filter_once: Any = intrinsic(_filter_once)
+
+
+def _multiply_add_only(_: Any, rounds: Any, factor: Any) -> Any:
+    """Twelve independent vector multiply-adds a round: the most that the processor can do."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        gain = _shuffle(
+            builder, builder.insert_element(_ZERO, arguments[1], ir.IntType(32)(0)), [0] * 2 * LANES
+        )
+        starts = [
+            ir.Constant(_VECTOR, [float(n * 2 * LANES + lane) for lane in range(2 * LANES)])
+            for n in range(12)
+        ]
+        totals = [cgutils.alloca_once_value(builder, start) for start in starts]
+        with cgutils.for_range(builder, arguments[0]):
+            for total in totals:
+                builder.store(
+                    builder.fadd(builder.fmul(builder.load(total), gain, flags=_FUSE), gain, flags=_FUSE),
+                    total,
+                )
+        everything = reduce(builder.fadd, map(builder.load, totals))
+        return reduce(
+            builder.fadd, (builder.extract_element(everything, ir.IntType(32)(n)) for n in range(2 * LANES))
+        )
+
+    return types.float32(types.intp, types.float32), generate
+
+
+multiply_add_only: Any = intrinsic(_multiply_add_only)

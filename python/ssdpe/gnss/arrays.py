@@ -21,9 +21,11 @@ _VECTOR_MATH = {"reassoc", "contract", "nsz", "arcp"}
 def _compile(function: _Function, **options: Any) -> _Function:
     import numba
 
-    from . import compiling  # noqa: F401  (announces a first compile)
+    from . import compiling
 
-    return cast(_Function, numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function))
+    compiled = numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
+    compiling.tie_cache_to_imports(compiled, function)
+    return cast(_Function, compiled)
 
 
 def kernel(function: _Function) -> _Function:

@@ -52,7 +52,7 @@ def _code_per_byte_codec(path: Path, real: bool, levels: tuple[float, ...]) -> P
     return Packed(1, [0], by_byte) if real else Packed(2, [0], pairs(by_byte, False)[: 256 * len(levels)])
 
 
-def _codec(path: Path, name: str, options: Options) -> Codec:
+def named_codec(path: Path, name: str, options: Options) -> Codec:
     real, _, bits, _ = _parts(name)
     if bits < 8:
         options.allow_only(path, name, "header_bytes", "levels", "bit_order")
@@ -69,7 +69,7 @@ def read(path: Path, options: Options) -> Contents:
     assert name
     options.check_channel(path, 1)
     storage = Joined([rest_of(path, options.header_bytes)])
-    contents = Contents(name, [path], storage, _codec(path, name, options))
+    contents = Contents(name, [path], storage, named_codec(path, name, options))
     if name[1:] == "i2" and not options.levels:
         contents.notes.append("two-bit codes are read as two's complement. --levels chooses another coding.")
     return contents

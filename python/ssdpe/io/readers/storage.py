@@ -2,6 +2,7 @@
 """The bytes of one stream of samples, wherever in its files they lie."""
 
 import os
+import weakref
 from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -33,15 +34,10 @@ def rest_of(path: Path, offset: int = 0) -> Extent:
 class _OpenFile:
     """Closed when its last user lets go of it."""
 
-    descriptor = -1
-
     def __init__(self, path: Path) -> None:
         self.path = path
         self.descriptor = os.open(path, os.O_RDONLY)
-
-    def __del__(self) -> None:
-        if self.descriptor >= 0:
-            os.close(self.descriptor)
+        weakref.finalize(self, os.close, self.descriptor)
 
 
 class Joined:

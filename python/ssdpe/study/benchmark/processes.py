@@ -1,0 +1,134 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs ssdpe and gnss-sdr as whole processes, and measures them."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...gnss.errors import SsdpeError
+from ...io.formats import open_recording
+from ..cases import Case
+
+_CHUNK = 1 << 22
+
+
+@dataclass(frozen=True)
+class Usage:
+    wall_s: float
+    cpu_s: float
+    peak_mb: float
+    said: str = ""
+
+
+def _measure(command: Sequence[str], folder: Path) -> Usage:
+    log = folder / "output.txt"
+    with log.open("w") as output:
+        began = time.perf_counter()
+        process = subprocess.Popen(
+            command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, stderr=output
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        wall_s = time.perf_counter() - began
+    process.returncode = os.waitstatus_to_exitcode(status)
+    said = log.read_text(errors="replace")
+    if process.returncode:
+        raise SsdpeError(f"{' '.join(command)} failed, so it cannot be timed: {said.strip()[-300:]}")
+    return Usage(wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, said)
+
+
+def run_ssdpe(words: Sequence[str], folder: Path) -> Usage:
+    return _measure([sys.executable, "-m", "gnuradio.ssdpe", *words], folder)
+
+
+def run_solve(case: Case, folder: Path, seconds: float, *more: str) -> Usage:
+    """A run counts only if nearly every epoch has a fix."""
+    usage = run_ssdpe(["solve", *case.words(), f"--duration={seconds}", "-o", "fixes.csv", *more], folder)
+    rows = (folder / "fixes.csv").read_text().splitlines()[1:]
+    if sum(",fix," in row for row in rows) < 0.95 * len(rows):
+        raise SsdpeError(f"{case.recording}: too many epochs have no fix for a fair timing")
+    return usage
+
+
+def has_gnss_sdr() -> bool:
+    return shutil.which("gnss-sdr") is not None
+
+
+class Peer:
+    """gnss-sdr on the same samples, unpacked beforehand to the 8-bit pairs that it reads fastest."""
+
+    def __init__(self, case: Case, folder: Path, prns: Sequence[int] = ()) -> None:
+        """With `prns` it gets one channel for each and no others; else 12 channels that search."""
+        options = case.options
+        recording = open_recording(
+            case.recording, format=options.get("format"), rate_hz=float(options.get("rate", 0)) or None
+        )
+        info = recording.info
+        if info.if_hz or info.real or "if" in options or "invert_spectrum" in options:
+            raise SsdpeError(
+                f"{case.recording}: the comparison needs upright complex samples with L1 at 0 Hz"
+            )
+        self._folder, self._rate_hz, self._prns = folder, info.rate_hz, prns
+        self._path = folder / f"{case.recording.stem}.for-gnss-sdr"
+        with self._path.open("wb") as file:
+            for start in range(0, info.length, _CHUNK):
+                samples = np.empty(min(_CHUNK, info.length - start), np.complex64)
+                recording.read_into(start, samples)
+                parts = samples.view(np.float32)
+                if start == 0:
+                    scale = 64 / np.abs(parts).max()
+                np.clip(np.rint(parts * scale), -127, 127).astype(np.int8).tofile(file)
+
+    def run(self, seconds: float) -> Usage:
+        lines = [f"{key}={value}" for key, value in self._settings(seconds).items()]
+        (self._folder / "peer.conf").write_text("\n".join(["[GNSS-SDR]", *lines, ""]))
+        usage = _measure(
+            ["gnss-sdr", "--config_file=peer.conf", "--log_dir=.", "--keyboard=false"], self._folder
+        )
+        tracked = set(re.findall(r"Tracking of GPS L1 C/A signal started.*?PRN (\d+)", usage.said))
+        if len(tracked) < (len(self._prns) or 4):
+            raise SsdpeError(
+                f"gnss-sdr tracked only {len(tracked)} satellites, so its time would not be fair"
+            )
+        return usage
+
+    def _settings(self, seconds: float) -> dict[str, object]:
+        rate, channels = round(self._rate_hz), len(self._prns) or 12
+        blocks = {
+            "SignalSource": "File_Signal_Source", "SignalConditioner": "Signal_Conditioner",
+            "DataTypeAdapter": "Ibyte_To_Complex", "InputFilter": "Pass_Through", "Resampler": "Pass_Through",
+            "Acquisition_1C": "GPS_L1_CA_PCPS_Acquisition", "Tracking_1C": "GPS_L1_CA_DLL_PLL_Tracking",
+            "TelemetryDecoder_1C": "GPS_L1_CA_Telemetry_Decoder", "Observables": "Hybrid_Observables", "PVT": "RTKLIB_PVT",
+        }  # fmt: skip
+        sections: dict[str, dict[str, object]] = {
+            "GNSS-SDR": {"internal_fs_sps": rate},
+            "SignalSource": {
+                "filename": self._path,
+                "item_type": "ibyte",
+                "sampling_frequency": rate,
+                "samples": 2 * int(seconds * rate),
+            },
+            "Channels": {"in_acquisition": channels},
+            "Channels_1C": {"count": channels},
+            "Acquisition_1C": {
+                "pfa": 0.001,
+                "doppler_max": 8000,
+                "doppler_step": 250,
+                "max_dwells": 4,
+                "blocking": "true",
+            },
+            "Tracking_1C": {"pll_bw_hz": 35, "dll_bw_hz": 2},
+            "PVT": {"positioning_mode": "Single", "output_rate_ms": 100, "flag_rtcm_server": "false"},
+            **{f"Channel{n}": {"satellite": prn} for n, prn in enumerate(self._prns)},
+        }
+        settings: dict[str, object] = {f"{block}.implementation": name for block, name in blocks.items()}
+        return settings | {
+            f"{section}.{key}": value for section, pairs in sections.items() for key, value in pairs.items()
+        }

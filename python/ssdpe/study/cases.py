@@ -1,0 +1,54 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A case file: a recording with its options, RINEX file and truth, as `ssdpe simulate` writes it."""
+
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from ..gnss.errors import SsdpeError
+from ..gnss.gpstime import GpsTime
+from ..io.text import read_text
+from ..io.values import parse_time
+
+_MOST_BYTES = 100_000
+
+
+@dataclass(frozen=True)
+class Case:
+    recording: Path
+    options: dict[str, Any]  # by the names of `ssdpe solve`, with hints as rough as a user's
+    seconds: float
+    truth: Path | None
+
+    @classmethod
+    def load(cls, path: Path) -> "Case":
+        try:
+            case = json.loads(read_text(path, _MOST_BYTES, "a case file"))
+            words, options = [*case["options"], "--"], {}
+            for word, after in zip(words, words[1:]):
+                if word.startswith("--"):
+                    options[word[2:].replace("-", "_")] = True if after.startswith("--") else after
+            utc: datetime = (
+                parse_time(case["utc"])
+                if "utc" in case
+                else GpsTime(case["gps_week"], case["gps_tow_s"] + 1.3).utc()
+            )
+            lat_deg, lon_deg, _ = case["start_llh"]
+            hints = {"nav": [str(path.parent / case["nav"])], "time": utc.isoformat()}
+            hints["near"] = f"{lat_deg + 0.2:.2f},{lon_deg - 0.2:.2f}"
+            truth = path.parent / case["truth"] if case.get("truth") else None
+            return cls(path.parent / case["recording"], options | hints, float(case["seconds"]), truth)
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise SsdpeError(f"{path}: is not a case file like those that ssdpe simulate writes") from None
+
+    def words(self) -> list[str]:
+        """The arguments of `ssdpe solve`."""
+        words = [str(self.recording)]
+        for key, value in self.options.items():
+            flag = "--" + key.replace("_", "-")
+            words.append(
+                flag if value is True else f"{flag}={value[0] if isinstance(value, list) else value}"
+            )
+        return words

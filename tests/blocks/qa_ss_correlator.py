@@ -1,0 +1,90 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import numpy as np
+import pmt
+import pytest
+from engine import RATE_HZ, Run, simulated
+from flowgraphs import chain, finish, hints, listen, tag
+from gnuradio import blocks, gr, ssdpe
+from gnuradio.ssdpe.blocks import feeding
+
+
+@pytest.fixture(scope="module")
+def signal():
+    return simulated(duration_s=0.51)
+
+
+def test_the_blocks_give_the_engines_fixes_from_any_complex_stream(signal):
+    graph, _, sink = chain(signal, ssdpe.ssdpe_solver())
+    finish(graph)
+    assert sink.summary.fixes == sink.summary.epochs == 25
+    assert sink.summary.last_fix == Run(signal).rows[-1]
+
+
+def test_the_bank_holds_every_point_of_every_satellite(signal):
+    graph, correlator, _ = chain(
+        signal, ssdpe.ssdpe_solver(), alpha=4, beta_m=50, epoch_ms=10, exclude="G3, 8"
+    )
+    banks = listen(graph, correlator, "bank")
+    finish(graph)
+    epoch, layout = (banks()[20][key] for key in ("epoch", "layout"))
+    assert epoch["t_s"] == pytest.approx(0.205) and layout["prns"].tolist() == [4, 6, 9, 13, 14, 19, 28, 30]
+    values, offsets_m = (
+        each.reshape(8, 625) for each in (epoch["position_values"], layout["range_offsets_m"])
+    )
+    assert np.abs(offsets_m[np.arange(8), np.abs(values).argmax(1)]).max() < 40
+
+
+def test_rate_and_gaps_come_from_tags(signal):
+    def stamp(offset, part_s):
+        return tag(offset, "rx_time", pmt.make_tuple(pmt.from_uint64(5), pmt.from_double(part_s)))
+
+    at = round(0.21 * RATE_HZ)
+    tags = [tag(0, "rx_rate", pmt.from_double(RATE_HZ)), stamp(0, 0.0), stamp(at, (at + 100_001) / RATE_HZ)]
+    cut = signal.cut(0.21, 100_001)
+    graph, _, sink = chain(cut, ssdpe.ssdpe_solver(), tags=tags, samp_rate=0)
+    finish(graph)
+    assert sink.summary.fixes == sink.summary.epochs == 22
+    assert abs(sink.summary.last_fix.time - cut.time(sink.summary.last_fix.t_s)) < 0.01
+
+
+def test_an_unknown_rate_ends_the_run_with_its_cause(signal):
+    graph, correlator, _ = chain(signal, ssdpe.ssdpe_solver(), samp_rate=0)
+    correlator.claim_errors()
+    finish(graph)
+    assert "set samp_rate" in str(correlator.error)
+
+
+@pytest.mark.parametrize(
+    ("with_solver", "cause"), [(False, "no solver listens"), (True, "no solver answers")]
+)
+def test_a_missing_wire_ends_the_run_with_its_cause(signal, monkeypatch, with_solver, cause):
+    monkeypatch.setattr(feeding, "_FIRST_ANSWER_S", 0.0)
+    graph, correlator = gr.top_block(), ssdpe.ss_correlator(RATE_HZ, **hints(signal))
+    correlator.claim_errors()
+    graph.connect(blocks.vector_source_c(signal.samples), correlator)
+    if with_solver:
+        graph.msg_connect(correlator, "bank", ssdpe.ssdpe_solver(), "bank")
+    finish(graph)
+    assert cause in str(correlator.error)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"samp_rate": 100},
+        {"alpha": 3},
+        {"alpha": 40},
+        {"beta_m": 0},
+        {"epoch_ms": 0.1},
+        {"shape": "round"},
+        {"exclude": "33"},
+        {"time": "yesterday"},
+        {"near": "95,0"},
+        {"nav": "/no/such.22n"},
+        {"points": "/no/such.yaml"},
+        {"samp_rate": 2e6, "if_freq": 4e6},
+    ],
+)
+def test_bad_arguments_are_refused(arguments):
+    with pytest.raises(ssdpe.SsdpeError):
+        ssdpe.ss_correlator(**arguments)

@@ -1,0 +1,43 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Small flowgraphs round the blocks under test."""
+
+import threading
+
+import pmt
+from gnuradio import blocks, gr, ssdpe
+
+
+def finish(graph):
+    """Run to the end; a flowgraph that hangs fails its test rather than the whole run."""
+    runner = threading.Thread(target=graph.run, daemon=True)
+    runner.start()
+    runner.join(240)
+    hung = runner.is_alive()
+    graph.stop()
+    assert not hung, "the flowgraph did not end"
+
+
+def listen(graph, block, port):
+    """Gives a function that returns the port's messages as Python values."""
+    store = blocks.message_debug()
+    graph.msg_connect(block, port, store, "store")
+    return lambda: [pmt.to_python(store.get_message(n)) for n in range(store.num_messages())]
+
+
+def hints(signal):
+    return {"nav": signal.hints.navigation, "time": signal.hints.time.utc(), "near": signal.hints.near}
+
+
+def chain(signal, solver, port="bank", tags=(), **arguments):
+    """A plain GNU Radio source, the correlator and a solver: the graph, the correlator and a sink."""
+    graph, sink = gr.top_block(), ssdpe.pvt_sink()
+    correlator = ssdpe.ss_correlator(**{"samp_rate": signal.rate_hz} | hints(signal) | arguments)
+    graph.connect(blocks.vector_source_c(signal.samples, tags=list(tags)), correlator)
+    graph.msg_connect(correlator, port, solver, port)
+    graph.msg_connect(solver, "pvt", correlator, "pvt")
+    graph.msg_connect(solver, "pvt", sink, "pvt")
+    return graph, correlator, sink
+
+
+def tag(offset, key, value):
+    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
