@@ -101,4 +101,4 @@ def test_resampler_keeps_a_tone_in_size_and_phase(rate_hz, share, fraction):
 def test_resampler_rejects_the_image_of_a_real_if():
     resampler = Resampler(16.368e6, 8.184e6)
     image = np.exp(2j * np.pi * 0.47 * np.arange(2000)).astype(np.complex64)
-    assert np.abs(resampler.resample(image, 20.0, 900)).max() < 0.01
+    assert np.abs(resampler.resample(image, 30.0, 900)).max() < 0.01

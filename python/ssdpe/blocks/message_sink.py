@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the blocks that only take in messages have in common."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from gnuradio import gr
 
@@ -19,10 +19,15 @@ class MessageSink(Guarded, gr.basic_block):
             self.message_port_register_in(symbol(port))
             self.set_msg_handler(symbol(port), handler)
 
+    def queued(self, port: str) -> Iterator[Pmt]:
+        """Takes the messages that wait at an input."""
+        while (message := self.delete_head_nowait(symbol(port))) is not None:
+            yield message
+
     def stop(self) -> bool:
         """GNU Radio leaves behind what is still queued."""
         for port, handler in self._handlers.items():
-            while (message := self.delete_head_nowait(symbol(port))) is not None:
+            for message in self.queued(port):
                 handler(message)
         self.release()
         return True

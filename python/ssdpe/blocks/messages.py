@@ -2,6 +2,7 @@
 """Every PMT that the blocks exchange, encoded and decoded here alone."""
 
 import dataclasses
+import threading
 from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta, timezone
 from functools import cache
@@ -29,6 +30,10 @@ Pmt = Any
 
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _FIX_KEYS = frozenset(field.name for field in dataclasses.fields(Fix))
+
+
+# Set by a solver after each `pvt`. A correlator cannot sleep until its own queue fills, so it sleeps on this.
+answered = threading.Event()
 
 
 @cache

@@ -2,12 +2,18 @@
 """Writes fixes to result files."""
 
 import atexit
+import math
+import time
+from collections import deque
 
 from ..gnss.place import Place
+from ..gnss.results import Status
 from ..io.results.files import PathName, PathNames, ResultFiles
 from .failure import guarded
 from .message_sink import MessageSink
 from .messages import Pmt, decode_fix, decode_status
+
+_GATHER_S = 0.02  # waking for each row would take the GIL from the receiver a thousand times a second
 
 
 class pvt_sink(MessageSink):
@@ -28,6 +34,8 @@ class pvt_sink(MessageSink):
     ) -> None:
         super().__init__("pvt_sink", {"status": self._on_status, "pvt": self._on_pvt})
         self._files = ResultFiles(paths, inputs=inputs, truth=truth, label=label, live=live)
+        self._live = live
+        self._statuses: deque[Status] = deque(maxlen=1000)
         self.summary = self._files.summary
         self.keep_alive()
 
@@ -37,11 +45,22 @@ class pvt_sink(MessageSink):
 
     @guarded
     def _on_pvt(self, message: Pmt) -> None:
-        self._files.add(decode_fix(message))
+        if not self._live:
+            time.sleep(_GATHER_S)
+        messages = [message, *self.queued("pvt")]
+        # A solver sends an epoch's status first, so by now it is here; GNU Radio keeps no order across ports.
+        self._statuses += map(decode_status, self.queued("status"))
+        for fix in map(decode_fix, messages):
+            self._add_statuses(fix.t_s)
+            self._files.add(fix)
+
+    def _add_statuses(self, until_s: float) -> None:
+        while self._statuses and self._statuses[0].t_s <= until_s:
+            self._files.add_status(self._statuses.popleft())
 
     @guarded
     def _on_status(self, message: Pmt) -> None:
-        self._files.add_status(decode_status(message))
+        self._statuses.append(decode_status(message))
 
     def start(self) -> bool:
         atexit.register(self._close)  # for a program that ends without waiting for its flowgraph
@@ -55,6 +74,9 @@ class pvt_sink(MessageSink):
 
     def _close(self) -> None:
         try:
-            self._files.close()
+            try:
+                self._add_statuses(math.inf)
+            finally:
+                self._files.close()
         except Exception as error:
             self.fail(error)

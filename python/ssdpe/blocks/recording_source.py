@@ -26,6 +26,7 @@ class RecordingSource(Guarded, gr.sync_block):
         self.first_index, self.length = sample_span(self.info, start_s, duration_s)
         gr.sync_block.__init__(self, name=name, in_sig=None, out_sig=[np.complex64])
         self.set_min_output_buffer(0, _BUFFER_SAMPLES)  # without the port, it logs to standard output
+        self.set_min_noutput_items(_BUFFER_SAMPLES // 4)  # else every epoch taken would wake this thread
         self._baseband = baseband
         self._sent = 0
         self._tags = deque(self._all_tags())

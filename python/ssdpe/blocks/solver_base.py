@@ -16,7 +16,7 @@ _REPORT_S = 0.19  # between status and surface messages, gaps in the samples inc
 
 
 class Solver(Guarded, gr.basic_block):
-    """Answers each epoch on `port` with one `pvt` message, and a few times a second `status` and `surface`."""
+    """Answers each epoch on `port` with a `pvt`, and five times a second `status` and `surface`."""
 
     def __init__(self, name: str, port: str, navigator: Navigator) -> None:
         gr.basic_block.__init__(self, name=name, in_sig=None, out_sig=None)
@@ -33,6 +33,7 @@ class Solver(Guarded, gr.basic_block):
 
     def _on_epoch(self, message: Pmt) -> None:
         self._solve(message)
+        messages.answered.set()
         if self.error:  # the correlator must not wait for answers that will never come
             fix = Fix(self._t_s, reason=describe(self.error))
             self.message_port_pub(symbol("pvt"), messages.encode_fix(fix, Steering(-1, failed=True)))

@@ -2,7 +2,6 @@
 """The block that turns samples into correlation values."""
 
 import threading
-import time as clock
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -30,7 +29,8 @@ from .feeding import Feeder, Tags
 from .live_feeding import LiveFeeder
 from .messages import Pmt, symbol
 
-_NAP_S = 1e-4
+_NAP_S = 2e-3
+_TURNS = 40
 _LIVE_NAP_S = 2e-3
 _LIVE_BUFFER_S = 0.25  # the source fills this while Python is busy elsewhere
 _USUAL_RATE_HZ = 4e6
@@ -168,16 +168,26 @@ class ss_correlator(Guarded, gr.sync_block):
         return feeder.is_busy(_LIVE_NAP_S)
 
     def _work_through(self, samples: ComplexArray, feeder: Feeder) -> bool:
-        """At most one epoch a call, since answers are handled only between calls."""
-        while True:
+        """A few epochs a call. Handlers run only between calls, so answers are fetched here too."""
+        for _ in range(_TURNS):
             tracker = feeder.tracker
             if tracker and feeder.step():
-                return True
+                self._fetch_answers()
+                continue
             wanted = tracker.wanted if tracker else 1
             if wanted and self._held < len(samples):
                 feeder.put(*self._next_piece(samples, wanted))
             elif tracker and (feeder.awaits_answers or not (wanted or tracker.finished)):
-                clock.sleep(_NAP_S)
-                return True
+                messages.answered.clear()
+                if not self._fetch_answers() and not messages.answered.wait(_NAP_S):
+                    return True
             else:
                 return False
+        return True
+
+    def _fetch_answers(self) -> bool:
+        fetched = False
+        while (message := self.delete_head_nowait(symbol("pvt"))) is not None:
+            self._feeder.answer(messages.decode_steering(message))
+            fetched = True
+        return fetched

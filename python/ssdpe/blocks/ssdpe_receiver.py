@@ -15,8 +15,9 @@ from .ssdpe_solver import ssdpe_solver
 
 
 class ssdpe_receiver(gr.hier_block2):
-    """Samples in; `pvt`, `status` and `surface` out. It is ss_correlator wired to a solver, with their arguments.
+    """Samples in; `pvt`, `status` and `surface` out.
 
+    It is ss_correlator wired to a solver, with their arguments.
     `method` is "ss" or "gs". `nav` and `aid` are optional message inputs.
     """
 

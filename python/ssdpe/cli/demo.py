@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     folder = Path(args.out)
     folder.mkdir(parents=True, exist_ok=True)
     print(
-        f"Simulating {scenario.duration_s:g} s of a drive as a LabSat 3 Wideband records it: 30.69 MHz, 2 bits.",
+        f"Simulating {scenario.duration_s:g} s of a LabSat 3 Wideband drive: 30.69 MHz, 2 bits.",
         flush=True,
     )
     case = Case.load(write_case(scenario, folder / "drive.LS3W", "ls3w"))
@@ -61,8 +61,10 @@ def run(args: argparse.Namespace) -> int:
             )
             return 1
         print(
-            f"{name:17}{f'{summary.fixes}/{summary.epochs}':>8}{summary.horizontal_rms_m:10.2f} m{summary.vertical_rms_m:8.2f} m"
-            f"{summary.velocity_rms_mps:7.2f} m/s{summary.mean_correlations:14,.0f}{time.perf_counter() - began:6.1f} s",
+            f"{name:17}{f'{summary.fixes}/{summary.epochs}':>8}"
+            f"{summary.horizontal_rms_m:10.2f} m{summary.vertical_rms_m:8.2f} m"
+            f"{summary.velocity_rms_mps:7.2f} m/s{summary.mean_correlations:14,.0f}"
+            f"{time.perf_counter() - began:6.1f} s",
             flush=True,
         )
     print("\nErrors are RMS against the truth; correlations are per epoch; times include acquisition.")
@@ -89,7 +91,7 @@ def _plot(tables: dict[str, Path], truth_path: Any, path: Path) -> None:
         1, 2, figsize=(11, 4.5), width_ratios=(1, 1.5), layout="constrained"
     )
     for name, table in tables.items():
-        rows = np.genfromtxt(table, delimiter=",", names=True, usecols=("t_s", "x_m", "y_m", "z_m"), ndmin=1)
+        rows = np.genfromtxt(table, delimiter=",", names=True, usecols=(0, 8, 9, 10), ndmin=1)
         apart = [
             rows[key] - np.interp(rows["t_s"], truth[:, 0], truth[:, n])
             for n, key in enumerate(("x_m", "y_m", "z_m"), 1)

@@ -2,6 +2,7 @@
 """Entry point. Each subcommand is a module with `add_arguments(parser)` and `run(args) -> int`."""
 
 import argparse
+import gc
 import os
 import re
 import sys
@@ -53,6 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 no fix, 2 bad usage or input, 130 interrupted."""
     words = _join_negative_values(sys.argv[1:] if argv is None else argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # threads only slow our small matrices
+    gc.set_threshold(50_000)  # the default spends a tenth of the start-up searching imports for cycles
     try:
         args = _parser(words[0] if words else None).parse_args(words)
         return int(args.run(args))

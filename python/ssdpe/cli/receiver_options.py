@@ -4,13 +4,17 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..gnss.errors import SsdpeError
 
 if TYPE_CHECKING:
+    from datetime import datetime
+
+    from ..gnss.ephemeris import NavigationData
+    from ..gnss.place import Place
     from ..receiver.settings import Hints
 
 # By group: each key's placeholder in the help (None for a switch), and its help.
@@ -104,6 +108,11 @@ def _read_settings(path: Path, keys: tuple[str, ...]) -> dict[str, Any]:
             )
         paths = [str(path.parent / Path(name).expanduser()) for name in names]
         given[key] = paths if key in _LISTS else paths[0]
+    try:
+        receiver_arguments(given)
+        _time_and_place(given)
+    except SsdpeError as error:
+        raise SsdpeError(f"{path}: {error}") from None
     return given
 
 
@@ -123,19 +132,36 @@ def receiver_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
     return arguments | {"single_grid": parse_switch(options.get("single_grid", False), "--single-grid")}
 
 
-def hints_of(options: Mapping[str, Any]) -> Hints:
-    from ..blocks.arguments import read_hints
+def _time_and_place(options: Mapping[str, Any]) -> tuple[datetime | None, Place | None]:
     from ..io.values import parse_place, parse_time
 
     time = parse_time(options["time"], "--time") if "time" in options else None
-    near = parse_place(options["near"], "--near") if "near" in options else None
-    return read_hints(options.get("nav", ()), time, near)
+    return time, parse_place(options["near"], "--near") if "near" in options else None
+
+
+def start_reading_navigation(options: Mapping[str, Any]) -> Callable[[], NavigationData] | None:
+    """Loading georinex takes as long as loading the receiver, so the two are done side by side."""
+    from .background import in_background
+
+    def read() -> NavigationData:
+        from ..io.rinex import read_navigation
+
+        return read_navigation(options["nav"])
+
+    return in_background(read) if any(options.get("nav", ())) else None
+
+
+def hints_of(options: Mapping[str, Any], navigation: Callable[[], NavigationData] | None = None) -> Hints:
+    from ..blocks.arguments import read_hints
+
+    time, near = _time_and_place(options)
+    return read_hints(navigation() if navigation else options.get("nav", ()), time, near)
 
 
 def sink_arguments(
     options: Mapping[str, Any], label: str, inputs: Iterable[str | Path] = ()
 ) -> dict[str, Any]:
-    """Keyword arguments of pvt_sink. No output may overwrite one of `inputs`, or a file that the options name."""
+    """Keyword arguments of pvt_sink. `inputs`, and those that the options name, are protected."""
     from ..io.values import parse_place
 
     truth = options.get("truth")

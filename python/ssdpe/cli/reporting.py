@@ -29,7 +29,8 @@ def print_summary(summary: Summary, pace: str) -> None:
             "" if summary.velocity_rms_mps is None else f", {summary.velocity_rms_mps:.2f} m/s in velocity"
         )
         print(
-            f"RMS error: {summary.horizontal_rms_m:.2f} m horizontal, {summary.vertical_rms_m:.2f} m vertical{velocity}"
+            f"RMS error: {summary.horizontal_rms_m:.2f} m horizontal, "
+            f"{summary.vertical_rms_m:.2f} m vertical{velocity}"
         )
     for reason, count in list(summary.reasons.items())[:3]:
         print(f"no fix in {count} epochs: {reason}")
@@ -42,4 +43,9 @@ def exit_status(summary: Summary) -> int:
     if summary.fixes:
         return 0
     warn("no fix: " + next(iter(summary.reasons), "there were too few samples for one epoch"))
+    if summary.status and summary.status.state == "decoding":
+        warn(
+            "the samples ended before the message was complete, which takes 18 to 36 s of good signal. "
+            "With the right --nav, --time and --near, 20 ms are enough."
+        )
     return 1

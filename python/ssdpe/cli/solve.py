@@ -15,10 +15,12 @@ from ..gnss.errors import SsdpeError
 from .receiver_options import (
     RECEIVER_KEYS,
     add_receiver_arguments,
+    flag,
     gather_options,
     hints_of,
     receiver_arguments,
     sink_arguments,
+    start_reading_navigation,
 )
 from .recording_options import RECORDING_KEYS, add_recording_arguments, source_block
 
@@ -39,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from .diagnosis import diagnose, quick_warnings
     from .reporting import exit_status, print_summary, warn
 
     began = time.perf_counter()
@@ -48,16 +51,14 @@ def run(args: argparse.Namespace) -> int:
     if not options["quiet"]:
         print_summary(summary, f"{seconds:.2f} s of signal took {took:.1f} s")
     status = exit_status(summary)
-    if not summary.fixes:
-        from .diagnosis import diagnose
-
-        for finding in diagnose(args.recording, options):
-            warn(finding)
+    for finding in (quick_warnings if summary.fixes else diagnose)(args.recording, options):
+        warn(finding)
     return status
 
 
 def solve(recording: str, options: Mapping[str, Any]) -> tuple[Summary, float]:
     """Writes the outputs; gives the summary and the seconds of signal."""
+    navigation = start_reading_navigation(options)
     from ..blocks.pvt_sink import pvt_sink
     from ..blocks.running import solve_recording
     from ..receiver.settings import Settings
@@ -68,14 +69,17 @@ def solve(recording: str, options: Mapping[str, Any]) -> tuple[Summary, float]:
     info, arguments = source.info, receiver_arguments(options)
     for note in info.notes:
         warn(note)
+    if arguments.get("method") != "gs" and (idle := [key for key in options if "grid" in key]):
+        warn(f"{flag(idle[0])} has no effect without --method gs")
     Settings().check_rate(info.rate_hz)
     first_s, seconds = source.first_index / info.rate_hz, source.length / info.rate_hz
     if seconds < 0.002:
         raise SsdpeError(
-            f"{recording}: has {source.length} samples to solve, less than 2 ms. Is it cut off, or the rate wrong?"
+            f"{recording}: has {source.length} samples to solve, less than 2 ms. "
+            "Is it cut off, or the rate wrong?"
         )
     outputs = sink_arguments(options, Path(recording).name, info.files)
-    hints = hints_of(options)
+    hints = hints_of(options, navigation)
     _check_dates(hints, info, options, seconds)
     with _progress(seconds, options["quiet"]) as show:
         if "jobs" in options or "scheduler" in options:
@@ -109,7 +113,8 @@ def _check_dates(hints: Hints, info: RecordingInfo, options: Mapping[str, Any], 
     if any(len(hints.navigation.current(began + share * lasts_s)) >= 4 for share in (0, 0.5, 1)):
         return
     text = (
-        f"{', '.join(options['nav'])}: covers {describe_span(hints.navigation)}, and has too few ephemerides for "
+        f"{', '.join(options['nav'])}: covers {describe_span(hints.navigation)}, "
+        "and has too few ephemerides for "
         f"{began.utc():%Y-%m-%d %H:%M} UTC. Give that day's file, or correct --time."
     )
     if seconds < _SHORTEST_SELF_START_S:

@@ -5,6 +5,7 @@ import bisect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +64,7 @@ def split(
             high,
             min(high + round(_LEAD_OUT_S * rate_hz) + epoch, last),
         )
-        for low, high in zip(cuts, cuts[1:])
+        for low, high in pairwise(cuts)
     ]
 
 

@@ -16,7 +16,16 @@ import numpy as np
 from ..gnss.arrays import ComplexArray, FloatArray, IntArray, vector_kernel
 from ..gnss.signal import Signal
 from .resampling import windowed_sinc
-from .simd import LANES, window_sum_1, window_sum_3, window_sum_4
+from .simd import (
+    CLASSES,
+    LANES,
+    MOST_VECTORS,
+    add_rows,
+    window_sum_1,
+    window_sum_4,
+    window_sum_5,
+    window_sum_most,
+)
 
 PULSE_TAPS = 12
 PULSE_LEAD = PULSE_TAPS // 2 - 1  # taps before the one at offset 0
@@ -69,7 +78,7 @@ class Correlator:
         self._sample_m = signal.chip_m / per_chip
         self._reach = math.ceil(reach_m / self._sample_m + 0.5)
         self._width = LANES * math.ceil((2 * self._reach + PULSE_TAPS + per_chip) / LANES)
-        self.margin = self._width + per_chip  # samples needed on either side of the epoch
+        self.margin = self._width + per_chip + LANES  # samples needed on either side of the epoch
         self._codes = np.zeros((max(signal.prns) + 1, signal.code_length), np.float32)
         for prn in signal.prns:
             self._codes[prn] = signal.code(prn)
@@ -92,8 +101,8 @@ class Correlator:
         )  # fmt: skip
         piece_s = stretch * (self._piece_chips / self.signal.chip_rate_hz)
         return Table(
-            lags, prompt_lag, pieces, prompts, share, first_period, first_piece / self.rate_hz, piece_s, noise,
-            self._reach, self._sample_m,
+            lags, prompt_lag, pieces, prompts, share, first_period, first_piece / self.rate_hz,
+            piece_s, noise, self._reach, self._sample_m,
         )  # fmt: skip
 
 
@@ -111,37 +120,20 @@ def _fill_phasors(out: ComplexArray, cycles_each: float) -> None:
 
 
 @vector_kernel
-def _sum_windows(
-    samples: ComplexArray,
-    first: int,
-    stride: int,
-    weights: ComplexArray,
-    begin: int,
-    end: int,
-    out: ComplexArray,
-) -> None:
-    at = 0
-    while at < len(out):
-        left = (len(out) - at) // LANES
-        if left % 3 == 0 and left < 12:
-            window_sum_3(samples, first + at, stride, weights, begin, end, out, at)
-            at += 3 * LANES
-        elif left >= 4:
-            window_sum_4(samples, first + at, stride, weights, begin, end, out, at)
-            at += 4 * LANES
-        else:
-            window_sum_1(samples, first + at, stride, weights, begin, end, out, at)
-            at += LANES
-
-
-@vector_kernel
 def _correlate_period(
     samples: ComplexArray, first: int, per_chip: int, weights: ComplexArray, begin: int, end: int,
     rotation: ComplexArray, prompt_lag: float, pulses: FloatArray, scratch: ComplexArray,
     lags: ComplexArray, pieces: ComplexArray,
 ) -> None:  # fmt: skip
-    """Chips [begin, end) of one period. `rotation` is the carrier along the window, scaled."""
-    window, total, taps = scratch[0], scratch[1], scratch[2]
+    """Chips [begin, end) of one period. `rotation` is the carrier along the window, scaled.
+
+    The chips of one class have windows that lie alike on the cache lines. So each class is summed
+    apart, from whole lines, and shifted into place afterwards.
+    """
+    width = len(rotation)
+    padded = width + LANES
+    sums = scratch[: CLASSES * padded]
+    window, total, taps = scratch[-3 * width : -2 * width], scratch[-2 * width : -width], scratch[-width:]
     whole = int(prompt_lag)
     pulse = pulses[int((prompt_lag - whole) * PULSE_PHASES + 0.5)]
     low, count = whole - PULSE_LEAD, per_chip + PULSE_TAPS - 1
@@ -151,25 +143,46 @@ def _correlate_period(
         running -= pulse[j - per_chip] if j >= per_chip else np.float32(0)
         taps[j] = running * rotation[low + j]
     total[:] = 0
-    near_prompt = window[low : low + count]
+    line = np.int64(samples.ctypes.data) // 8 + first
+    early = (
+        line % LANES,
+        (line + per_chip) % LANES,
+        (line + 2 * per_chip) % LANES,
+        (line + 3 * per_chip) % LANES,
+    )
+    rows = (early[0], padded + early[1], 2 * padded + early[2], 3 * padded + early[3])
+    near_prompt = window[low:]
     size = len(weights) // len(pieces)
     for piece in range(begin // size, (end - 1) // size + 1):
-        _sum_windows(
-            samples, first, per_chip, weights, max(begin, piece * size), min(end, (piece + 1) * size), window
-        )
-        for j in range(len(window)):
-            total[j] += window[j]
+        from_chip, to_chip = max(begin, piece * size), min(end, (piece + 1) * size)
+        for kind in range(CLASSES):
+            chip, start, at = from_chip + (kind - from_chip) % CLASSES, first - early[kind], 0
+            while at < padded:
+                left, place = (padded - at) // LANES, kind * padded + at
+                if left >= MOST_VECTORS:
+                    window_sum_most(samples, start + at, per_chip, weights, chip, to_chip, sums, place)
+                    at += MOST_VECTORS * LANES
+                elif left == 5:
+                    window_sum_5(samples, start + at, per_chip, weights, chip, to_chip, sums, place)
+                    at += 5 * LANES
+                elif left == 4:
+                    window_sum_4(samples, start + at, per_chip, weights, chip, to_chip, sums, place)
+                    at += 4 * LANES
+                else:
+                    window_sum_1(samples, start + at, per_chip, weights, chip, to_chip, sums, place)
+                    at += LANES
+        add_rows(sums, rows, width // LANES, window, total)
         prompt = np.complex64(0)
         for j in range(count):
             prompt += near_prompt[j] * taps[j]
         pieces[piece] = prompt
-    chip = np.complex64(0)
-    for j in range(len(total)):
+    chip_sum = np.complex64(0)
+    for j in range(width):
         total[j] *= rotation[j]
-        chip += total[j]
+        chip_sum += total[j]
         if j >= per_chip - 1:
-            lags[j - per_chip + 1] = chip
-            chip -= total[j - per_chip + 1]
+            lags[j - per_chip + 1] = chip_sum
+            chip_sum -= total[j - per_chip + 1]
 
 
 @vector_kernel
@@ -188,7 +201,9 @@ def _correlate(
     samples: ComplexArray, middle: float, length: float, per_chip: int, lead: int, width: int,
     codes: FloatArray, piece_chips: int, pulses: FloatArray, prns: IntArray, code_periods: FloatArray,
     cycles_per_sample: FloatArray, stretch: FloatArray,
-) -> tuple[ComplexArray, FloatArray, ComplexArray, ComplexArray, FloatArray, IntArray, FloatArray, FloatArray]:  # fmt: skip
+) -> tuple[
+    ComplexArray, FloatArray, ComplexArray, ComplexArray, FloatArray, IntArray, FloatArray, FloatArray
+]:  # fmt: skip
     """`middle` and `length` are the epoch's, in samples; `stretch` is a chip's length over the nominal."""
     satellites, chips = len(prns), codes.shape[1]
     periods = int(length / (per_chip * chips) * 1.001) + 2
@@ -203,7 +218,9 @@ def _correlate(
     span = np.empty((satellites, 2), np.int64)
     weights = np.empty((satellites, chips), np.complex64)
     along_window = np.empty((satellites, width), np.complex64)
-    scratch = np.empty((4, width), np.complex64)
+    rotation = np.empty(width, np.complex64)
+    scratch = np.empty((CLASSES + 3) * (width + LANES), np.complex64)
+    scratch = scratch[-(np.int64(scratch.ctypes.data) // 8) % LANES :][: len(scratch) - LANES]
 
     for s in range(satellites):
         half = length / 2 / (per_chip * stretch[s])
@@ -233,9 +250,9 @@ def _correlate(
             carrier = cmath.exp(-2j * math.pi * cycles_per_sample[s] * (first - middle))
             scale = np.complex64(carrier / (total_chips * per_chip))
             for j in range(width):
-                scratch[3, j] = along_window[s, j] * scale
+                rotation[j] = along_window[s, j] * scale
             _correlate_period(
-                samples, first, per_chip, weights[s], begin, end, scratch[3], prompt_lag[s, p], pulses,
+                samples, first, per_chip, weights[s], begin, end, rotation, prompt_lag[s, p], pulses,
                 scratch, lags[s, p], pieces[s, p],
             )  # fmt: skip
             prompts[s, p] = pieces[s, p].sum()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..gnss.arrays import ComplexArray, FloatArray, vector_kernel
+from ..gnss.arrays import ComplexArray, FloatArray, short_vector_kernel
 from .correlation import PULSE_LEAD, PULSE_PHASES, PULSE_TAPS, Table, pulse_table
 
 _POINTS_PER_SAMPLE = 4
@@ -44,7 +44,7 @@ def wipe_bits(table: Table, signs: FloatArray, wavelength_m: float) -> Curves:
     return Curves(by_range, step_m, pieces, table.first_piece_s, table.piece_s, wavelength_m)
 
 
-@vector_kernel
+@short_vector_kernel
 def _fold(
     lags: ComplexArray,
     prompt_lag: FloatArray,
@@ -81,7 +81,7 @@ def _fold(
     return curve, wiped
 
 
-@vector_kernel
+@short_vector_kernel
 def _interpolate(curve: ComplexArray, offsets_m: FloatArray, step_m: float) -> ComplexArray:
     """Cubic Lagrange interpolation."""
     values = np.zeros(offsets_m.shape, np.complex64)
@@ -98,7 +98,7 @@ def _interpolate(curve: ComplexArray, offsets_m: FloatArray, step_m: float) -> C
     return values
 
 
-@vector_kernel
+@short_vector_kernel
 def _transform(
     pieces: ComplexArray,
     first_s: FloatArray,

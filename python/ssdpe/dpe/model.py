@@ -17,7 +17,7 @@ TRIANGLE_EPSILON = 1e-2  # the triangle's cusp is never in the data, and R⁻¹ 
 
 
 def expected(offsets: FloatArray, shape: Shape, geometry: FloatArray, state: FloatArray) -> FloatArray:
-    """Noise-free correlation, (satellite, point), when the truth is `state` from the centre: the paper's h."""
+    """Noise-free correlation, (satellite, point), if the truth is `state` off centre: the paper's h."""
     return shape.signal((geometry @ state)[:, None] - offsets)
 
 

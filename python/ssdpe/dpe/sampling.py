@@ -45,7 +45,11 @@ class Design:
     @classmethod
     def grid(cls, alpha: int = 2, beta_m: float = 150.0, beta_mps: float = 15.0) -> Design:
         """The paper's 2(α+1)⁴ points."""
-        if alpha < 2 or alpha % 2 or (alpha + 1) ** 4 > MOST_POINTS:
+        if alpha < 2 or alpha % 2:
+            raise SsdpeError(
+                f"alpha is {alpha}, but must be even so that the centre is a point: use 2, 4 or 6"
+            )
+        if (alpha + 1) ** 4 > MOST_POINTS:
             raise SsdpeError(
                 f"alpha {alpha} would give {2 * (alpha + 1) ** 4} sampling points: use 2, 4 or 6"
             )
@@ -61,7 +65,7 @@ def reach(points: FloatArray) -> float:
 
 
 def geometry(azimuth_rad: FloatArray, elevation_rad: FloatArray) -> FloatArray:
-    """(satellite, 4): the change in range for a step east, north, up and in the clock; the paper's table I."""
+    """(satellite, 4): range per step east, north, up and in the clock; the paper's table I."""
     level = np.cos(elevation_rad)
     east, north, up = level * np.sin(azimuth_rad), level * np.cos(azimuth_rad), np.sin(elevation_rad)
     return np.column_stack([-east, -north, -up, np.ones(len(up))])

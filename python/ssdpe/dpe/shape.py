@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from ..gnss.arrays import ComplexArray, FloatArray, kernel
+from ..gnss.arrays import ComplexArray, FloatArray, short_kernel
 from ..gnss.signal import Signal
 from .correlation import PULSE_LEAD, PULSE_PHASES, PULSE_TAPS, pulse_table
 
@@ -40,7 +40,7 @@ class Shape:
     noise: Peak
 
 
-@kernel
+@short_kernel
 def peak_at(table: FloatArray, step: float, offset: float) -> tuple[float, float]:
     """Value and slope by cubic Hermite interpolation, so that the two agree exactly."""
     per_step = 1 / step
@@ -55,7 +55,7 @@ def peak_at(table: FloatArray, step: float, offset: float) -> tuple[float, float
     return table[n, 0] + t * (table[n, 1] + t * (square + t * cube)), slope
 
 
-@kernel
+@short_kernel
 def _evaluate(table: FloatArray, step: float, offsets: FloatArray) -> FloatArray:
     out = np.empty((2, len(offsets)))
     for n in range(len(offsets)):

@@ -8,12 +8,16 @@ LLVM splits the 16-float vectors to fit whatever processor it compiles for. Noth
 from functools import reduce
 from typing import Any
 
-from llvmlite import ir
+import numpy as np
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from ..gnss.arrays import ComplexArray
+
 LANES = 8  # complex samples in a vector
+CLASSES = 4  # with an even number of samples per chip, chips this far apart are whole vectors apart
 
 _VECTOR = ir.VectorType(ir.FloatType(), 2 * LANES)
 _ZERO = ir.Constant(_VECTOR, [0.0] * 2 * LANES)
@@ -48,7 +52,7 @@ def _accumulate(builder: Any, total: Any, left: Any, right: Any) -> None:
 
 
 def _window_sum(vectors: int) -> Any:
-    """out[at + j] = Σ_k weights[k] · samples[first + k · stride + j] for k in [begin, end), j in the window."""
+    """out[at + j] = Σ weights[k] · samples[first + k · stride + j], k = begin, begin + CLASSES, … < end."""
 
     @intrinsic
     def window_sum(
@@ -60,10 +64,9 @@ def _window_sum(vectors: int) -> Any:
             )
             first, stride, begin, end, at = (arguments[n] for n in (1, 2, 4, 5, 7))
             sums = [[cgutils.alloca_once_value(builder, _ZERO) for _ in "ri"] for _ in range(vectors)]
-            with cgutils.for_range(builder, end, start=begin) as loop:
-                weight = builder.gep(gains, [loop.index])
-                parts = [_broadcast(builder, weight, part) for part in (0, 1)]
-                start = builder.add(first, builder.mul(loop.index, stride))
+            with cgutils.for_range_slice(builder, begin, end, begin.type(CLASSES)) as (chip, _):
+                parts = [_broadcast(builder, builder.gep(gains, [chip]), part) for part in (0, 1)]
+                start = builder.add(first, builder.mul(chip, stride))
                 for v, pair in enumerate(sums):
                     window = builder.load(_vector_at(builder, source, start, v), align=4)
                     for total, part in zip(pair, parts):
@@ -80,32 +83,76 @@ def _window_sum(vectors: int) -> Any:
     return window_sum
 
 
-window_sum_1, window_sum_3, window_sum_4 = (_window_sum(vectors) for vectors in (1, 3, 4))
+# Two sums for each vector must fit in the registers, or nearly.
+MOST_VECTORS = 6 if binding.get_host_cpu_features().get("avx512f") else 2
+window_sum_most, window_sum_5, window_sum_4, window_sum_1 = map(_window_sum, (MOST_VECTORS, 5, 4, 1))
 
 
-def _filter_once(_: Any, samples: Any, first: Any, taps: Any, first_tap: Any, vectors: Any) -> Any:
-    """Σ_j samples[first + j] · taps[first_tap + j], where each real tap is stored twice, as t + t·1j."""
+def _add_rows(_: Any, items: Any, rows: Any, vectors: Any, out: Any, total: Any) -> Any:
+    """out[j] = Σ items[row + j] over a tuple of rows; then total[j] += out[j]."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        source, gains = (_data(context, builder, signature.args[n], arguments[n]) for n in (0, 2))
-        total = cgutils.alloca_once_value(builder, _ZERO)
+        source, target, running = (
+            _data(context, builder, signature.args[n], arguments[n]) for n in (0, 3, 4)
+        )
+        with cgutils.for_range(builder, arguments[2]) as loop:
+            at = builder.mul(loop.index, loop.index.type(LANES))
+            places = (builder.add(row, at) for row in cgutils.unpack_tuple(builder, arguments[1]))
+            added = reduce(
+                builder.fadd, (builder.load(_vector_at(builder, source, place), align=4) for place in places)
+            )
+            builder.store(added, _vector_at(builder, target, at), align=4)
+            so_far = _vector_at(builder, running, at)
+            builder.store(builder.fadd(builder.load(so_far, align=4), added), so_far, align=4)
+        return context.get_dummy_value()
+
+    return types.void(items, rows, types.intp, out, total), generate
+
+
+add_rows: Any = intrinsic(_add_rows)
+
+
+def _pair_sums(builder: Any, left: Any, right: Any) -> Any:
+    """Neighbouring complex items added: those of `left`, then those of `right`."""
+    kind = ir.VectorType(ir.IntType(32), 2 * LANES)
+    picks = [[2 * (2 * (n // 2) + odd) + n % 2 for n in range(2 * LANES)] for odd in (0, 1)]
+    return builder.fadd(*(builder.shuffle_vector(left, right, ir.Constant(kind, pick)) for pick in picks))
+
+
+def _filter_lanes(
+    _: Any, samples: Any, firsts: Any, taps: Any, first_taps: Any, vectors: Any, out: Any, at: Any
+) -> Any:
+    """out[at + n] = Σ_j samples[firsts[n] + j] · taps[first_taps[n] + j], for a tuple of LANES outputs.
+
+    Each real tap is stored twice, as t + t·1j.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source, gains, target = (_data(context, builder, signature.args[n], arguments[n]) for n in (0, 2, 5))
+        starts = list(zip(*(cgutils.unpack_tuple(builder, arguments[n]) for n in (1, 3))))
+        totals = [cgutils.alloca_once_value(builder, _ZERO) for _ in starts]
         with cgutils.for_range(builder, arguments[4]) as loop:
             step = builder.mul(loop.index, loop.index.type(LANES))
-            window = builder.load(_vector_at(builder, source, builder.add(arguments[1], step)), align=4)
-            gain = builder.load(_vector_at(builder, gains, builder.add(arguments[3], step)), align=4)
-            _accumulate(builder, total, window, gain)
-        folded, half = builder.load(total), LANES
-        while half > 1:
-            halves = [_shuffle(builder, folded, list(range(n, n + half))) for n in (0, half)]
-            folded, half = builder.fadd(*halves), half // 2
-        result = context.make_complex(builder, types.complex64)
-        result.real, result.imag = (builder.extract_element(folded, ir.IntType(32)(n)) for n in (0, 1))
-        return result._getvalue()
+            for total, (first, first_tap) in zip(totals, starts):
+                window = builder.load(_vector_at(builder, source, builder.add(first, step)), align=4)
+                gain = builder.load(_vector_at(builder, gains, builder.add(first_tap, step)), align=4)
+                _accumulate(builder, total, window, gain)
+        level = [builder.load(total) for total in totals]
+        while len(level) > 1:
+            level = [_pair_sums(builder, *level[n : n + 2]) for n in range(0, len(level), 2)]
+        builder.store(level[0], _vector_at(builder, target, arguments[6]), align=4)
+        return context.get_dummy_value()
 
-    return types.complex64(samples, types.intp, taps, types.intp, types.intp), generate
+    return types.void(samples, firsts, taps, first_taps, types.intp, out, types.intp), generate
 
 
-filter_once: Any = intrinsic(_filter_once)
+filter_lanes: Any = intrinsic(_filter_lanes)
+
+
+def aligned_empty(count: int) -> ComplexArray:
+    """complex64, starting on a cache line: a vector that straddles two takes twice as long to load."""
+    spare = np.empty(count + LANES, np.complex64)
+    return spare[-spare.ctypes.data // 8 % LANES :][:count]
 
 
 def _multiply_add_only(_: Any, rounds: Any, factor: Any) -> Any:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..gnss.arrays import ComplexArray, FloatArray, kernel, vector_kernel
+from ..gnss.arrays import ComplexArray, FloatArray, short_kernel, short_vector_kernel
 from ..gnss.linear import solve_positive
 from .model import Model
 from .shape import peak_at
@@ -81,7 +81,7 @@ class Measurements:
         return _climb(*self._data, satellite, offset, width)
 
 
-@vector_kernel
+@short_vector_kernel
 def _apply(whitener: FloatArray, left: FloatArray, right: FloatArray, out: FloatArray) -> None:
     """Whiten two vectors in one pass over the matrix."""
     first, second = out[0], out[1]
@@ -94,7 +94,7 @@ def _apply(whitener: FloatArray, left: FloatArray, right: FloatArray, out: Float
             second[n] += whitener[k, n] * b
 
 
-@vector_kernel
+@short_vector_kernel
 def _whiten(whitener: FloatArray, values: ComplexArray, noise: float) -> FloatArray:
     out = np.empty((len(values), 2, whitener.shape[2]), np.float32)
     parts = np.empty((2, values.shape[1]), np.float32)
@@ -106,7 +106,7 @@ def _whiten(whitener: FloatArray, values: ComplexArray, noise: float) -> FloatAr
     return out
 
 
-@vector_kernel
+@short_vector_kernel
 def _satellite_terms(
     z: FloatArray, whitener: FloatArray, offsets: FloatArray, table: FloatArray, step: float,
     offset: float, scratch: FloatArray,
@@ -129,7 +129,7 @@ def _satellite_terms(
     return 2 * (a_re * j_re + a_im * j_im - squared * hj), 2 * squared * (jj - hj * hj / hh), squared * hh
 
 
-@kernel
+@short_kernel
 def _cost(
     z: FloatArray, whitener: FloatArray, offsets: FloatArray, table: FloatArray, step: float,
     geometry: FloatArray, weights: FloatArray, mean: FloatArray, prior: FloatArray, state: FloatArray,
@@ -161,7 +161,7 @@ def _cost(
     return cost, gradient, hessian, terms
 
 
-@kernel
+@short_kernel
 def _levenberg_marquardt(
     z: FloatArray, whitener: FloatArray, offsets: FloatArray, table: FloatArray, step: float,
     geometry: FloatArray, weights: FloatArray, mean: FloatArray, prior: FloatArray, start: FloatArray,
@@ -202,7 +202,7 @@ def _levenberg_marquardt(
     return path[: accepted + 1], terms, evaluations
 
 
-@kernel
+@short_kernel
 def _climb(
     z: FloatArray, whitener: FloatArray, offsets: FloatArray, table: FloatArray, step: float,
     s: int, start: float, width: float,

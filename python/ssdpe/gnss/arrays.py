@@ -12,6 +12,8 @@ ComplexArray = NDArray[np.complexfloating[Any, Any]]
 IntArray = NDArray[np.integer[Any]]
 BoolArray = NDArray[np.bool_]
 
+SHORT_WORK_SAMPLES = 200_000  # one simple pass over fewer is not worth giving up the GIL for
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Lets sums be vectorised, but keeps NaN and infinity meaningful.
@@ -23,16 +25,26 @@ def _compile(function: _Function, **options: Any) -> _Function:
 
     from . import compiling
 
-    compiled = numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
     compiling.tie_cache_to_imports(compiled, function)
     return cast(_Function, compiled)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile with numba: without the GIL, cached on disk, in strict IEEE arithmetic."""
-    return _compile(function)
+    return _compile(function, nogil=True)
 
 
 def vector_kernel(function: _Function) -> _Function:
     """Like `kernel`, but the compiler may reorder sums to vectorise them."""
+    return _compile(function, nogil=True, fastmath=_VECTOR_MATH)
+
+
+def short_kernel(function: _Function) -> _Function:
+    """A `kernel` that keeps the GIL: it ends in microseconds, sooner than another thread could wake."""
+    return _compile(function)
+
+
+def short_vector_kernel(function: _Function) -> _Function:
+    """A `vector_kernel` that keeps the GIL."""
     return _compile(function, fastmath=_VECTOR_MATH)

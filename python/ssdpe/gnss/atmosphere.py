@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from .arrays import FloatArray, kernel
+from .arrays import FloatArray, short_kernel
 from .constants import SPEED_OF_LIGHT_MPS
 from .ephemeris import Klobuchar
 
@@ -15,7 +15,7 @@ def pack_ionosphere(terms: Klobuchar | None) -> FloatArray:
     return np.array([*terms.alpha, *terms.beta], float) if terms else np.zeros(8)
 
 
-@kernel
+@short_kernel
 def ionosphere_m(
     terms: FloatArray, lat_rad: float, lon_rad: float, az_rad: float, el_rad: float, tow_s: float
 ) -> float:
@@ -34,7 +34,7 @@ def ionosphere_m(
     return SPEED_OF_LIGHT_MPS * (1 + 16 * (0.53 - elevation) ** 3) * delay_s
 
 
-@kernel
+@short_kernel
 def troposphere_m(lat_rad: float, height_m: float, el_rad: float) -> float:
     """Saastamoinen's zenith delay in a standard atmosphere, with Black and Eisner's mapping."""
     height_m = min(max(height_m, -500.0), 44000.0)

@@ -17,7 +17,7 @@ class _Watcher(event.Listener):
     def on_start(self, _: Any) -> None:
         if self.last_s == -math.inf:
             logging.getLogger("ssdpe").warning(
-                "ssdpe: compiling kernels for this processor. That takes up to a minute, on the first run only."
+                "ssdpe: compiling kernels for this processor. That takes up to a minute, but only once."
             )
         self.last_s = time.monotonic()
 

@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from .arrays import FloatArray, kernel
+from .arrays import FloatArray, short_kernel
 from .constants import EARTH_ECCENTRICITY_SQUARED, EARTH_RADIUS_M
 
 
-@kernel
+@short_kernel
 def geodetic(position_m: FloatArray) -> tuple[float, float, float]:
     """Latitude and longitude in radians and ellipsoidal height in metres of an ECEF point."""
     x, y, z = position_m[0], position_m[1], position_m[2]
@@ -23,7 +23,7 @@ def geodetic(position_m: FloatArray) -> tuple[float, float, float]:
     return math.atan2(lifted, axis_distance), math.atan2(y, x), height_m
 
 
-@kernel
+@short_kernel
 def enu_axes(lat_rad: float, lon_rad: float) -> FloatArray:
     """Rows are the east, north and up unit vectors in ECEF."""
     sin_lat, cos_lat = math.sin(lat_rad), math.cos(lat_rad)

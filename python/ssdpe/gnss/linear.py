@@ -3,10 +3,10 @@
 
 import numpy as np
 
-from .arrays import FloatArray, kernel
+from .arrays import FloatArray, short_kernel
 
 
-@kernel
+@short_kernel
 def product(left: FloatArray, right: FloatArray) -> FloatArray:
     out = np.zeros((left.shape[0], right.shape[1]))
     for i in range(left.shape[0]):
@@ -17,7 +17,7 @@ def product(left: FloatArray, right: FloatArray) -> FloatArray:
     return out
 
 
-@kernel
+@short_kernel
 def times(matrix: FloatArray, vector: FloatArray) -> FloatArray:
     out = np.zeros(matrix.shape[0])
     for i in range(matrix.shape[0]):
@@ -26,7 +26,7 @@ def times(matrix: FloatArray, vector: FloatArray) -> FloatArray:
     return out
 
 
-@kernel
+@short_kernel
 def invert_positive(matrix: FloatArray) -> FloatArray:
     """Inverse of a positive definite matrix by Gauss-Jordan elimination, which then needs no pivoting."""
     out = matrix.copy()
@@ -43,6 +43,6 @@ def invert_positive(matrix: FloatArray) -> FloatArray:
     return out
 
 
-@kernel
+@short_kernel
 def solve_positive(matrix: FloatArray, vector: FloatArray) -> FloatArray:
     return times(invert_positive(matrix), vector)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .arrays import FloatArray, kernel
+from .arrays import FloatArray, short_kernel
 from .constants import EARTH_GM_M3PS2, EARTH_ROTATION_RADPS, RELATIVITY_S_PER_SQRT_M, WEEK_S
 from .ephemeris import Ephemeris
 
@@ -25,14 +25,14 @@ def pack_orbits(ephemerides: Iterable[Ephemeris]) -> FloatArray:
     return np.array(rows, float).reshape(-1, 2 + len(_ELEMENTS))
 
 
-@kernel
+@short_kernel
 def _since(tow_s: float, reference_s: float) -> float:
     """Seconds from a reference time, across the end of the week."""
     elapsed = tow_s - reference_s
     return elapsed - WEEK_S * math.floor(elapsed / WEEK_S + 0.5)
 
 
-@kernel
+@short_kernel
 def satellite_at(orbit: FloatArray, tow_s: float) -> tuple[float, float, float, float]:
     """ECEF x, y, z in metres, and the L1 clock's lead in seconds with relativity and TGD."""
     toc, toe, af0, af1, af2, tgd = orbit[0], orbit[1], orbit[2], orbit[3], orbit[4], orbit[5]

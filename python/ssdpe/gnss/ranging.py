@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import FloatArray, kernel
+from .arrays import FloatArray, short_kernel
 from .atmosphere import ionosphere_m, troposphere_m
 from .constants import EARTH_ROTATION_RADPS, SPEED_OF_LIGHT_MPS
 from .geodesy import enu_axes, geodetic
@@ -39,7 +39,7 @@ def sight(
     return Sightings(rows[0], rows[1], rows[2:5].T, rows[5], rows[6], rows[7])
 
 
-@kernel
+@short_kernel
 def _line_of_sight(
     orbit: FloatArray, tow_s: float, flight_s: float, x: float, y: float, z: float
 ) -> tuple[float, float, float, float, float]:
@@ -51,7 +51,7 @@ def _line_of_sight(
     return dx, dy, dz, math.sqrt(dx * dx + dy * dy + dz * dz), clock_s
 
 
-@kernel
+@short_kernel
 def sight_rows(
     orbits: FloatArray,
     ionosphere: FloatArray,

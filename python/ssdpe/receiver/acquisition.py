@@ -16,6 +16,7 @@ from ..gnss.arrays import ComplexArray, FloatArray, vector_kernel
 from ..gnss.signal import Signal
 
 LAGS = 2048  # samples per code period
+MOST_SNR = 620.0  # an observation's SNR levels off here, as the code's own side lobes count as noise
 _FALSE_ALARM = 1e-4  # per satellite searched
 _LEAK = 1 / 40  # a peak this far below the strongest may be that one's cross-correlation
 _FINE_STEP_HZ = 4.0

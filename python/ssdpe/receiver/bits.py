@@ -6,13 +6,13 @@ An edge `e` means that a bit begins with each code period p for which p + e is a
 
 import numpy as np
 
-from ..gnss.arrays import ComplexArray, FloatArray, IntArray, kernel
+from ..gnss.arrays import ComplexArray, FloatArray, IntArray, short_kernel
 
 _SURE = 100.0  # lead in fitted power, over the noise, at which an edge is beyond doubt
 _MEMORY = 200.0  # no edge falls further behind, so that a slip is noticed soon
 
 
-@kernel
+@short_kernel
 def _add_bits(prompts: ComplexArray, to_edge: int, per_bit: int, signs: FloatArray) -> float:
     """Add bit after bit, each with the sign that helps. Fills `signs`; returns the sum's power."""
     total, begin, end = 0j, 0, to_edge
@@ -29,7 +29,7 @@ def _add_bits(prompts: ComplexArray, to_edge: int, per_bit: int, signs: FloatArr
     return total.real**2 + total.imag**2
 
 
-@kernel
+@short_kernel
 def edge_powers(prompts: ComplexArray, first_period: IntArray, per_bit: int) -> FloatArray:
     """(satellite, edge): the power that wiping the bits would give."""
     powers, signs = np.empty((len(prompts), per_bit)), np.empty(prompts.shape[1])
@@ -39,7 +39,7 @@ def edge_powers(prompts: ComplexArray, first_period: IntArray, per_bit: int) -> 
     return powers
 
 
-@kernel
+@short_kernel
 def bit_signs(
     prompts: ComplexArray, share: FloatArray, first_period: IntArray, per_bit: int, noise: float
 ) -> tuple[FloatArray, FloatArray]:
@@ -61,7 +61,7 @@ def bit_signs(
     return signs, strength
 
 
-@kernel
+@short_kernel
 def _vote(scores: FloatArray, powers: FloatArray, noise: float) -> tuple[int, float]:
     best = 0
     for edge in range(len(scores)):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..dpe.resampling import Resampler
-from ..gnss.arrays import ComplexArray, FloatArray, kernel, vector_kernel
+from ..gnss.arrays import ComplexArray, FloatArray, kernel, short_vector_kernel, vector_kernel
 from .stream import Stream, Stretch
 
 _BLOCK = 512  # no live signal, even of one bit, holds a value this long
@@ -67,7 +67,7 @@ def _name_damage(samples: ComplexArray) -> str:
     return "the samples are stuck at one value: clipped or zeroed" if stuck.any() else "the samples are zero"
 
 
-@vector_kernel
+@short_vector_kernel
 def _survey(parts: FloatArray) -> tuple[float, float, float, float, bool]:
     """Sums and sums of squares of I and of Q, and whether any block is constant."""
     lanes = 64

@@ -9,7 +9,7 @@ from ..dpe.bank import Layout
 from ..dpe.grid import Grid, search_position, search_velocity
 from ..dpe.model import Model
 from ..dpe.solver import Measurements
-from ..gnss.arrays import FloatArray, kernel
+from ..gnss.arrays import FloatArray, short_kernel
 from ..gnss.errors import SsdpeError
 from ..gnss.signal import Signal
 from .epoch import AZIMUTH, ELEVATION, RANGE_PER_MS, Look
@@ -61,7 +61,7 @@ class Domains:
         )
 
 
-@kernel
+@short_kernel
 def _geometry(sky: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     """Range geometry with the time's column, and without; and the errors that multipath excuses."""
     count = sky.shape[1]

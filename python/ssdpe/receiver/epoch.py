@@ -16,7 +16,8 @@ RANGE_PER_MS = 2  # m of range for each ms of error in the time
 IONOSPHERE_ERROR = 3  # m; one sigma of the ionosphere model's error, which all satellites share
 RANGE_ERROR = 4  # m; what is left of an older ephemeris while a new one is blended in
 SNR = 5  # mean signal power over the noise of one correlation; 0 if the signal is not there
-SKY_ROWS = 6
+ON_ITS_IMAGE = 6  # 1 if the samples are real and the Doppler so near 0 that its two signs merge
+SKY_ROWS = 7
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..dpe.power import Search
 from ..dpe.solver import Fit, Measurements, Prior
-from ..gnss.arrays import BoolArray, FloatArray, kernel
+from ..gnss.arrays import BoolArray, FloatArray, short_kernel
 from ..gnss.linear import times
 from .integrity import Doubt, Residuals
 
@@ -101,7 +101,7 @@ class Domain:
         return offsets - rows @ step
 
 
-@kernel
+@short_kernel
 def _linearise(
     geometry: FloatArray, state: FloatArray, score: FloatArray, curvature: FloatArray, power: FloatArray,
     snr: FloatArray, weights: FloatArray, harmless: FloatArray,
@@ -113,7 +113,9 @@ def _linearise(
         if weights[s] > 0 and curvature[s] > 0:
             # Fitted power includes the noise, and one weak epoch says less than the running mean.
             trust = snr[s] / (snr[s] + 20)
-            information[s] = curvature[s] / power[s] * (trust * max(power[s] - 1, 0.0) + (1 - trust) * snr[s])
+            likely = trust * max(power[s] - 1, 0.0) + (1 - trust) * snr[s]
+            # A signal that the fit does not find tells nothing, however strong it was before.
+            information[s] = curvature[s] / power[s] * min(likely, 1.5 * power[s] + 1)
             offsets[s] += score[s] / information[s]
             variance[s] = (1.2 + 8 / snr[s]) / information[s] + harmless[
                 s

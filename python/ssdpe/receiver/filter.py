@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..dpe.solver import Prior
-from ..gnss.arrays import FloatArray, IntArray, kernel
+from ..gnss.arrays import FloatArray, IntArray, short_kernel
 from ..gnss.linear import invert_positive, product, times
 from .state import (
     ACCELERATION,
@@ -24,7 +24,7 @@ from .state import (
 
 # Variances that stand for "unknown": wide, yet small enough to keep the arithmetic exact.
 _UNKNOWN = np.array([*[1e7] * 4, 1e6, *[1e5] * 4, 1e4, *[9.0] * 3])
-POSITION_STATES, VELOCITY_STATES = [0, 1, 2, BIAS], [5, 6, 7, DRIFT, 10, 11, 12]
+VELOCITY_STATES = [5, 6, 7, DRIFT, 10, 11, 12]
 
 
 @dataclass(frozen=True)
@@ -105,9 +105,9 @@ class Filter:
         self.release([TIME], np.full(SIZE, time_ms), 1e-6)
 
 
-@kernel
+@short_kernel
 def local_frames(axes: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Rows that turn the state into east, north, up, bias and time; and into the same of velocity, and drift."""
+    """Rows that give the state's east, north, up, bias and time; and those of its velocity and drift."""
     position, velocity = np.zeros((5, SIZE)), np.zeros((4, SIZE))
     for i in range(3):
         for j in range(3):
@@ -116,7 +116,7 @@ def local_frames(axes: FloatArray) -> tuple[FloatArray, FloatArray]:
     return position, velocity
 
 
-@kernel
+@short_kernel
 def _release(
     mean: FloatArray, covariance: FloatArray, states: IntArray, values: FloatArray, variance: float
 ) -> None:
@@ -126,7 +126,7 @@ def _release(
         mean[i], covariance[i, i] = values[i], _UNKNOWN[i] if variance < 0 else variance
 
 
-@kernel
+@short_kernel
 def _predict(
     mean: FloatArray, covariance: FloatArray, dt: float, noise: FloatArray, up: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
@@ -155,14 +155,14 @@ def _predict(
     return times(step, mean), grown
 
 
-@kernel
+@short_kernel
 def _marginal(
     mean: FloatArray, covariance: FloatArray, local: FloatArray, centre: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     return times(local, mean - centre), invert_positive(product(local, product(local, covariance).T.copy()))
 
 
-@kernel
+@short_kernel
 def _update(
     mean: FloatArray, covariance: FloatArray, local: FloatArray, centre: FloatArray,
     geometry: FloatArray, offsets: FloatArray, information: FloatArray,

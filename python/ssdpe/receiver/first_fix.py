@@ -35,6 +35,11 @@ class Guess:
     position_sigma_m: float = math.inf
     time_sigma_s: float = math.inf
 
+    @property
+    def checks(self) -> int:
+        """How many satellites' worth it adds."""
+        return math.isfinite(self.time_sigma_s) + (self.position_sigma_m < 3000)
+
 
 @dataclass(frozen=True)
 class FirstFix:
@@ -68,15 +73,24 @@ class RangeProblem:
         return sight(self._orbits, self._ionosphere, time.tow_s, position_m, _STILL)
 
     def solve_near(self, guess: Guess, reach_m: float = 110e3, least_spare: int = 1) -> FirstFix | None:
-        """Coarse-time fix: tries whole code periods that suit places and times round the guess."""
-        known = math.isfinite(guess.time_sigma_s) + (guess.position_sigma_m < 3000)
-        if (
-            len(self.observations) < 4
-            or len(self.observations) - 5 + known + self._knows_bits() < least_spare
-        ):
+        """Coarse-time fix: the one place that fits with enough to spare."""
+        if len(self.observations) - 5 + guess.checks + self._knows_bits() < least_spare:
             return None
-        tried: set[bytes] = set()
         fallback = None
+        for fix in self.candidates(guess, reach_m):
+            if fix.spare > least_spare:
+                return fix
+            if fix.spare == least_spare:
+                if fallback and np.linalg.norm(fallback.position_m - fix.position_m) > 1000:
+                    return None
+                fallback = fix
+        return fallback
+
+    def candidates(self, guess: Guess, reach_m: float = 110e3) -> Iterator[FirstFix]:
+        """Tries the whole code periods that suit places and times round the guess, nearest first."""
+        if len(self.observations) < max(4, 5 - guess.checks):
+            return
+        tried: set[bytes] = set()
         for trial in _trials(guess, reach_m):
             look = self._look(trial.position_m, trial.time)
             apart = look.range_m / self._signal.period_m + self._periods
@@ -88,14 +102,8 @@ class RangeProblem:
             if kept is None:
                 continue
             tried.add((whole - whole[0]).tobytes())
-            fix = self._converge(ranges_m, kept, trial, guess, known + self._bits_agree(whole))
-            if fix and fix.spare >= least_spare + 1:
-                return fix
-            if fix and fix.spare >= least_spare:
-                if fallback and np.linalg.norm(fallback.position_m - fix.position_m) > 1000:
-                    return None  # two places fit
-                fallback = fix
-        return fallback
+            if fix := self._converge(ranges_m, kept, trial, guess, guess.checks + self._bits_agree(whole)):
+                yield fix
 
     def solve_timed(self, week: int, least_spare: int) -> FirstFix | None:
         """The ordinary fix, from observations that know the time of week."""

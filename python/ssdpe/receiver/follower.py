@@ -16,7 +16,8 @@ from ..gnss.arrays import ComplexArray, FloatArray, IntArray
 from ..gnss.constants import WEEK_S
 from .almanac import Almanac
 from .bits import EdgeFinder, bit_signs, edge_powers
-from .epoch import AZIMUTH, ELEVATION, SNR, Lock, Look
+from .conditioning import Conditioned
+from .epoch import AZIMUTH, ELEVATION, ON_ITS_IMAGE, SNR, Lock, Look
 from .settings import Settings
 from .state import TIME, State
 from .strength import Strengths
@@ -51,7 +52,8 @@ class Layouts:
         design, rows = self._settings.design, geometry(sky[AZIMUTH], sky[ELEVATION])
         self._made = (clock_s, duration_s)
         self._layout = Layout(
-            prns, design, replica_offsets(rows, design.position_m), replica_offsets(rows, design.velocity_mps),
+            prns, design, replica_offsets(rows, design.position_m),
+            replica_offsets(rows, design.velocity_mps),
             self._range_shape(samples), shapes.doppler_shape(self._correlator.signal, duration_s),
             self._epsilon,
         )  # fmt: skip
@@ -97,17 +99,16 @@ class Follower:
         """Whether the signals together have fallen far below their best."""
         return self._level < _COLLAPSE * self._best_level and self._best_level > _VISIBLE_AT_A_GLANCE
 
-    def accept_level(self) -> float:
-        """Take the signals' present strength as normal, and give it: their SNRs added up."""
+    def accept_level(self) -> None:
+        """Take the signals' present strength as normal."""
         self._best_level = self._level
-        return self._level
 
     def _edge_of(self, time_ms: float) -> int:
         return round(time_ms / 1e3 / self._signal.period_s) % self._signal.periods_per_bit
 
-    def look(self, samples: ComplexArray, centre: State, duration_s: float) -> Look | None:
+    def look(self, taken: Conditioned, centre: State, duration_s: float) -> Look | None:
         """None if there is no satellite to look at, or the samples hold nothing."""
-        signal, per_bit = self._signal, self._signal.periods_per_bit
+        signal, per_bit, samples = self._signal, self._signal.periods_per_bit, taken.samples
         if abs(centre.clock_s - self._refreshed_s) >= _REFRESH_S:
             self.visible.refresh(centre)
             self._refreshed_s = centre.clock_s
@@ -130,6 +131,11 @@ class Follower:
         self._level = sum(sky[SNR].tolist())
         self._best_level = max(self._best_level, self._level)
         self._telemetry.add(replicas, table, first_period, centre.clock_s)
+        if taken.real:
+            sky[ON_ITS_IMAGE] = np.abs(doppler_hz) * duration_s < 1
+            # There the sums are real, so all of their noise lies along the signal, not half of it.
+            signs *= np.sqrt(1 - sky[ON_ITS_IMAGE] / 2)[:, None]
+            sky[SNR] *= 1 - sky[ON_ITS_IMAGE] / 2
         curves = wipe_bits(table, signs, signal.wavelength_m)
         layout = self._layouts.get(prns, sky, samples, centre.clock_s, duration_s)
         self._last = Look(self.lock, centre, duration_s, sky, sample_bank(curves, layout, noise), curves)

@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable
 
 from ..dpe.correlation import Correlator
-from ..gnss.arrays import ComplexArray
 from ..gnss.results import SatelliteStatus
-from .acquisition import Observation, Snapshot
+from .acquisition import MOST_SNR, Observation, Snapshot
 from .almanac import Almanac
-from .epoch import Lock, Look, Steering
+from .conditioning import Conditioned
+from .epoch import SNR, Lock, Look, Steering
 from .first_fix import FirstFix
 from .follower import Follower, Layouts
 from .hindsight import LateStart
@@ -19,7 +19,8 @@ from .startup import Attempt, Starter
 from .state import DRIFT, TIME, State
 from .strength import Strengths
 
-LAG = 2  # epochs between a fix and the epoch that it centres
+_LAG_S = 0.08
+_IDLE_LAG = 25
 _POLL_S = 0.2
 _PATIENCE_S = 0.2  # without a fix for this long, search again
 _MOST_COAST_S = 1.0  # after this the centre may be on the wrong Doppler lobe
@@ -30,6 +31,7 @@ class Guidance:
         self._correlator, self._signal, self._settings = correlator, correlator.signal, settings
         self.almanac = Almanac(hints.navigation, hints.time, settings.excluded_prns)
         self.starter = Starter(self._signal, self.almanac, hints)
+        self._lag = min(max(round(_LAG_S / settings.epoch_s), 2), 4)
         self.notes = hints.notes
         self.late_start: LateStart | None = None  # the first fix, if it took the scouts to make it
         self.polled_s = 0.0
@@ -46,6 +48,11 @@ class Guidance:
     @property
     def active(self) -> bool:
         return bool(self._follower or self._scouts)
+
+    @property
+    def lag(self) -> int:
+        """Epochs between a fix and the epoch that it centres. Without a lock it only bounds the queue."""
+        return self._lag if self._follower else _IDLE_LAG
 
     def hear(self, answer: Steering) -> None:
         if not (self._lock and answer.lock_number == self._lock.number):
@@ -66,13 +73,13 @@ class Guidance:
 
     def needs_search(self, clock_s: float) -> bool:
         if self._follower and self._centre:
-            age_s = clock_s - self._centre.clock_s - LAG * self._settings.epoch_s
+            age_s = clock_s - self._centre.clock_s - self._lag * self._settings.epoch_s
             if age_s < _PATIENCE_S and not self._follower.slipped:
                 return False
             if self._follower.slipped or age_s > _MOST_COAST_S:
                 self._broken |= self._follower.slipped
                 self._lose()
-        return self.starter.due(clock_s, len(self._scouts) >= 4)
+        return self.starter.due(clock_s, self._scouts.promising)
 
     def _remember(self) -> None:
         if self._lock and self._centre and self._centre_is_fix:
@@ -92,12 +99,12 @@ class Guidance:
 
     def search(self, clock_s: float) -> Attempt:
         self._remember()
-        fix = yield from self.starter.attempt(clock_s, len(self._scouts) >= 4)
+        fix = yield from self.starter.attempt(clock_s, self._scouts.promising)
         if fix:
             self._begin(fix, clock_s)
-        elif not self._follower and self.starter.found:
+        elif not self._follower and self.starter.searches.found:
             self._scouting_since_s = self._scouting_since_s if self._scouts else clock_s
-            self._scouts.add(self.starter.found, clock_s)
+            self._scouts.add(self.starter.searches.found, clock_s)
         return fix
 
     def _begin(self, fix: FirstFix, clock_s: float) -> None:
@@ -121,23 +128,24 @@ class Guidance:
         self._timed_gap = self._broken = False
 
     def correlate(
-        self, samples: ComplexArray, snapshot: Callable[[], Snapshot], clock_s: float, duration_s: float
+        self, taken: Conditioned, snapshot: Callable[[], Snapshot], clock_s: float, duration_s: float
     ) -> Look | None:
         """One epoch from `clock_s` on; `snapshot` gives it in the form that a search takes."""
         middle_s = clock_s + duration_s / 2
         polls = abs(middle_s - self.polled_s) >= _POLL_S
         self.polled_s = middle_s if polls else self.polled_s
         if self._scouts:
-            self._scouts.track(samples, middle_s, duration_s)
+            self._scouts.track(taken.samples, middle_s, duration_s)
             if polls:
                 self._poll_scouts(middle_s)
         if not (self._follower and self._centre):
             return None
-        look = self._follower.look(samples, self._centre.at(middle_s), duration_s)
-        if self._follower.collapsed:
-            level = self._follower.accept_level() * min(self._signal.bit_s / duration_s, 1.0)
-            if self._moved(snapshot, clock_s, level):
-                look = self._follower.look(samples, self._centre.at(middle_s), duration_s)
+        look = self._follower.look(taken, self._centre.at(middle_s), duration_s)
+        if look and self._follower.collapsed:
+            self._follower.accept_level()
+            snr = look.sky[SNR] * min(self._signal.bit_s / duration_s, 1.0)
+            if self._moved(snapshot, clock_s, float((snr / (1 + snr / MOST_SNR)).sum())):
+                look = self._follower.look(taken, self._centre.at(middle_s), duration_s)
         if polls:
             self._follower.poll()
             self._lock = self._follower.lock
@@ -162,11 +170,11 @@ class Guidance:
         return self.almanac.records(time).keys() - self._follower.visible.prns.tolist()
 
     def holdings(self) -> tuple[float, dict[int, float], set[int]]:
-        """For the lookout: the oscillator's shift, the SNR over one bit of each satellite in hand, and those of no use."""
+        """The oscillator's shift, the SNR over one bit of the satellites in hand, and those of no use."""
         bit_s = self._signal.bit_s
         snr = {prn: cn0_hz * bit_s for prn, cn0_hz in self._scouts.cn0_hz().items()}
         if not (self._follower and self._centre):
-            return self.starter.offset_hz, snr, set()
+            return self.starter.searches.offset_hz, snr, set()
         snr |= {prn: each * bit_s / self._settings.epoch_s for prn, each in self._follower.snr.items()}
         return -self._centre.vector.item(DRIFT) / self._signal.wavelength_m, snr, self._out_of_use()
 
@@ -179,7 +187,9 @@ class Guidance:
             in_view = len(self._follower.visible.prns)
             return (
                 "lost",
-                "the samples hold no noise" if in_view else "no satellite in view has a current ephemeris",
+                "the samples hold no noise"
+                if in_view
+                else "no satellite above the elevation mask has a current ephemeris",
             )
         if self._lock and not self._scouts:
             return "lost", "the signal was lost: " + (self.starter.reason or "searching near the last fix")

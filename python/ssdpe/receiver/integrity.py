@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..dpe.solver import Prior
-from ..gnss.arrays import BoolArray, FloatArray, kernel
+from ..gnss.arrays import BoolArray, FloatArray, short_kernel
 from ..gnss.linear import invert_positive, times
 
 _LIMIT_SIGMAS = 5.0
@@ -25,6 +25,10 @@ class Doubt(Enum):
     ALL = range(4)
     TIME = range(3, 5)  # whole data bits were lost, so that nothing but the orbits shows it
     ALL_AND_TIME = range(5)
+
+    @property
+    def of_time(self) -> bool:
+        return 4 in self.value
 
     def weaken(self, prior: Prior) -> Prior:
         unknowns = list(self.value)
@@ -47,6 +51,10 @@ class Verdict:
     used: BoolArray
     doubt: Doubt
     outcome: Outcome
+
+    def cost(self) -> float:
+        """Echoes are commoner than lost samples, so a jump in time must fit clearly better."""
+        return self.outcome.chi_square + 9 * self.doubt.of_time
 
 
 @dataclass(frozen=True)
@@ -79,7 +87,7 @@ class Residuals:
             verdicts = filter(
                 None, (self._story(used, prior, doubt, count, ranges) for doubt, count in rivals)
             )
-            if best := min(verdicts, key=lambda verdict: verdict.outcome.chi_square, default=None):
+            if best := min(verdicts, key=Verdict.cost, default=None):
                 return best
         return None
 
@@ -112,7 +120,7 @@ class Residuals:
         return None
 
 
-@kernel
+@short_kernel
 def _test(
     geometry: FloatArray,
     offsets: FloatArray,

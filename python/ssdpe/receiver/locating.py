@@ -113,7 +113,8 @@ class Locator:
         if hints.time is not None and abs(error_s := hints.time + clock_s - fix.time) > 320:
             began = (fix.time + -clock_s).utc()
             notes.append(
-                f"the given time (--time) is {abs(error_s):.0f} s {'late' if error_s > 0 else 'early'}: the samples begin at {began:%Y-%m-%dT%H:%M:%S}Z"
+                f"the given time (--time) is {abs(error_s):.0f} s {'late' if error_s > 0 else 'early'}: "
+                f"the samples begin at {began:%Y-%m-%dT%H:%M:%S}Z"
             )
         if hints.near is not None and (away_m := np.linalg.norm(hints.near.ecef() - fix.position_m)) > 110e3:
             notes.append(
@@ -122,6 +123,7 @@ class Locator:
         given = self._almanac.given
         if given.ephemerides and len(given.current(fix.time)) < 4:
             notes.append(
-                f"the RINEX file (--nav) covers {describe_span(given)}, but the signal is of {fix.time.calendar():%Y-%m-%d %H:%M}"
+                f"the RINEX file (--nav) covers {describe_span(given)}, "
+                f"but the signal is of {fix.time.calendar():%Y-%m-%d %H:%M}"
             )
         return notes

@@ -15,9 +15,9 @@ from ..gnss.signal import GPS_L1CA, Signal
 from . import state as index
 from .aiding import Aid
 from .domains import Domains
-from .epoch import SNR, Epoch, Lock, Look, Steering
+from .epoch import ON_ITS_IMAGE, SNR, Epoch, Lock, Look, Steering
 from .estimation import Domain, Estimate
-from .filter import DYNAMICS, POSITION_STATES, VELOCITY_STATES, Filter, local_frames
+from .filter import DYNAMICS, VELOCITY_STATES, Filter, local_frames
 from .integrity import Doubt
 from .reports import describe_satellites, make_fix
 from .settings import FILTERS, check_choice
@@ -25,10 +25,10 @@ from .state import State
 from .uncertainty import SlowErrors
 
 _LEAST_SNR_ALONE = 6.0  # below this, one epoch's fit is often on a noise peak
-_MOST_SIGMA_M, _MOST_VERTICAL_SIGMA_M = 25.0, 35.0  # for a fix
+_MOST_SIGMA_M, _MOST_VERTICAL_SIGMA_M = 20.0, 35.0  # for a fix
 _MOST_STEERING_SIGMA_M = 100.0
 _EXCLUDED_S, _STEADILY_EXCLUDED_S = 1.0, 5.0
-_TIME_JITTER_MS = 2.0  # what a time stamp after a gap may add
+_TIME_JITTER_MS = 2.0  # what a time stamp after a gap may add, until one proves worse
 _HARMLESS_JUMP_M = 15.0
 _MOST_AIDS = 1000
 _ALL_BUT_TIME = [n for n in range(index.SIZE) if n != index.TIME]
@@ -75,6 +75,8 @@ class Navigator:
         self._excluded_until_s = np.full(max(signal.prns) + 1, -np.inf)
         self._aids: deque[Aid] = deque(maxlen=_MOST_AIDS)
         self._notes: tuple[str, ...] = ()
+        self._jitter_ms, self._doubted_lock = _TIME_JITTER_MS, -math.inf
+        self._room = 0  # how many more satellites may be excluded
 
     def aid(self, aid: Aid) -> None:
         self._aids.append(aid)
@@ -101,15 +103,16 @@ class Navigator:
         (position, velocity), (to_position, to_velocity) = self._domains.of(look), local_frames(axes)
 
         by_range = self._estimate(position, fusion, to_position, look, used, "ranges")
-        if by_range.doubt in (Doubt.TIME, Doubt.ALL_AND_TIME):
-            raise _Slipped
+        if by_range.doubt.of_time:
+            self._doubt_time(look, by_range.path[-1, 4])
         if (count := np.count_nonzero(by_range.used)) < np.count_nonzero(used):
             self._excluded_until_s[prns[used & ~by_range.used]] = clock_s + _EXCLUDED_S
         if count < 4:
             raise _NoFix("a satellite does not fit, and fewer than 4 are left without it")
-        by_rate = self._estimate(velocity, fusion, to_velocity, look, by_range.used, "Dopplers")
+        clear = by_range.used & (look.sky[ON_ITS_IMAGE] == 0)
+        by_rate = self._estimate(velocity, fusion, to_velocity, look, clear, "Dopplers")
         if by_range.doubt is not Doubt.NONE:
-            fusion.release([index.SLIP, *(POSITION_STATES if by_range.doubt is Doubt.ALL else [index.BIAS])])
+            fusion.release([index.SLIP, *by_range.doubt.value])  # unknowns and states are in the same order
         if by_rate.doubt is not Doubt.NONE:
             fusion.release(VELOCITY_STATES if by_rate.doubt is Doubt.ALL else [index.DRIFT])
         fusion.update(to_velocity, centre, velocity.geometry, by_rate.offsets, by_rate.information)
@@ -132,20 +135,22 @@ class Navigator:
             fix = Fix(epoch.t_s, reason=_UNCERTAIN)
         return Solution(fix, Steering(epoch.index, look.lock.number, state), by_range.used, by_range.path)
 
+    def _doubt_time(self, look: Look, jump_ms: float) -> None:
+        """In a running lock, samples were lost. At its first epoch, the gap's time stamp may be wrong."""
+        if self._last or look.lock.exact_time_ms is not None:
+            raise _Slipped
+        is_first_doubt, self._doubted_lock = look.lock.number > self._doubted_lock + 3, look.lock.number
+        if is_first_doubt:
+            raise _NoFix("the satellites do not fit the time stamp")
+        self._jitter_ms = max(self._jitter_ms, abs(jump_ms))
+
     def _check_step(self, state: State, sigma_m: float) -> None:
         """No receiver leaps. One that seems to is on the flanks of peaks that have moved away."""
         if self._last:
             before, old_sigma_m = self._last
             dt = state.clock_s - before.clock_s
-            step = (
-                state.vector[index.POSITION]
-                - before.vector[index.POSITION]
-                - dt * before.vector[index.VELOCITY]
-            )
-            if (
-                math.hypot(*step.tolist())
-                > 4 * math.hypot(sigma_m, old_sigma_m) + _HARMLESS_JUMP_M + 20 * dt * dt
-            ):
+            step_m = math.dist(state.vector[:3].tolist(), before.at(state.clock_s).vector[:3].tolist())
+            if step_m > 4 * math.hypot(sigma_m, old_sigma_m) + _HARMLESS_JUMP_M + 20 * dt * dt:
                 raise _Slipped
         self._last = (state, sigma_m)
 
@@ -159,6 +164,8 @@ class Navigator:
                 else "too weak, blocked or excluded"
             )
             raise _NoFix(f"only {count} of the 4 satellites needed are usable: the others are {causes}")
+        # If more than a third seem to be at fault, it is likelier that the rest are wrong.
+        self._room = max(count - math.ceil(np.count_nonzero(present) * 2 / 3), 0)
         return used
 
     def _carry_forward(self, look: Look, up: FloatArray) -> Filter:
@@ -173,7 +180,7 @@ class Navigator:
                 # The start's time came from the samples that are about to be fitted, so it is trusted less.
                 fusion.release([index.TIME], variance=max(3e3 * lock.time_sigma_s, 20.0) ** 2)
             fusion.release([index.BIAS, index.DRIFT], centre)
-            fusion.covariance[index.TIME, index.TIME] += _TIME_JITTER_MS**2
+            fusion.covariance[index.TIME, index.TIME] += self._jitter_ms**2
             self._excluded_until_s[:] = -np.inf
             self._last = before = None
         if lock.exact_time_ms is not None and (before is None or before.exact_time_ms is None):
@@ -188,12 +195,7 @@ class Navigator:
     ) -> Estimate:
         prior = fusion.prior(local, look.centre.vector)
         start = prior.mean if self._last else np.zeros(len(local))
-        # If more than a third seem to be at fault, it is likelier that the rest are wrong.
-        present = np.count_nonzero(look.sky[SNR])
-        room = present // 3 - np.count_nonzero(
-            look.sky[SNR][self._excluded_until_s[look.bank.layout.prns] >= look.centre.clock_s]
-        )
-        estimate = domain.estimate(look.sky[SNR], used, prior, start, max(room, 0))
+        estimate = domain.estimate(look.sky[SNR], used, prior, start, self._room)
         if estimate is None:
             raise _NoFix(f"the satellites' {what} do not fit one another, and no culprit can be named")
         return estimate

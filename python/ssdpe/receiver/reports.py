@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray, kernel
+from ..gnss.arrays import FloatArray, short_kernel
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.geodesy import enu_axes, geodetic
 from ..gnss.results import Fix, SatelliteStatus
@@ -25,8 +25,8 @@ def make_fix(
     leap_s = time.leap_seconds() if lock.leap_s is None else lock.leap_s
     drift_mps /= 1 - drift_mps / SPEED_OF_LIGHT_MPS  # per second of GPS time, not of the receiver's clock
     return Fix(
-        t_s, time.week, time.tow_s, "fix", "", lat_deg, lon_deg, height_m, x, y, z, ve, vn, vu, bias_m, drift_mps,
-        sigma_e, sigma_n, sigma_u, n_sats, hdop, leap_s, correlations,
+        t_s, time.week, time.tow_s, "fix", "", lat_deg, lon_deg, height_m, x, y, z, ve, vn, vu,
+        bias_m, drift_mps, sigma_e, sigma_n, sigma_u, n_sats, hdop, leap_s, correlations,
     )  # fmt: skip
 
 
@@ -36,7 +36,7 @@ def describe_satellites(look: Look, uses: list[str]) -> list[SatelliteStatus]:
     return list(map(SatelliteStatus, look.bank.layout.prns.tolist(), azimuths, elevations, levels, uses))
 
 
-@kernel
+@short_kernel
 def _local(mean: FloatArray, covariance: FloatArray, slow_variance: FloatArray) -> FloatArray:
     """Latitude, longitude and height; velocity east, north and up; sigma east, north and up."""
     lat, lon, height_m = geodetic(mean)

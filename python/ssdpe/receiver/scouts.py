@@ -18,7 +18,8 @@ from .telemetry import Telemetry
 
 SCOUT_REACH_M = 150.0
 _EARLY_LATE_M = 120.0
-_LEAST_CN0_HZ = 300.0  # 25 dB-Hz; bits cannot be read below it
+_LEAST_CN0_HZ = 300.0  # 25 dB-Hz; the loops do not hold below it
+_READABLE_CN0_HZ = 700.0
 _MOST_WEAK_S = 0.5
 _MOST_SILENCE_S = 20.0  # without a whole subframe, the lock is false
 
@@ -49,6 +50,11 @@ class Scouts:
 
     def __len__(self) -> int:
         return len(self._scouts)
+
+    @property
+    def promising(self) -> bool:
+        """Whether enough are strong enough to read their message and give a fix."""
+        return sum(scout.cn0_hz > _READABLE_CN0_HZ for scout in self._scouts.values()) >= 4
 
     def cn0_hz(self) -> dict[int, float]:
         return {prn: scout.cn0_hz for prn, scout in sorted(self._scouts.items())}
@@ -104,7 +110,7 @@ class Scouts:
         self._telemetry.add(replicas, table, table.first_period, clock_s)
 
         curves = wipe_bits(table, signs, signal.wavelength_m)
-        sides = np.tile([-1.0, 1.0], (len(scouts), 1))
+        sides = np.array([[-1.0, 1.0]] * len(scouts))
         late = _imbalance(curves.at_ranges(sides * _EARLY_LATE_M))
         slow = _imbalance(curves.at_rates(sides * signal.wavelength_m / duration_s / 2))
         gain = min(10 * duration_s, 0.5)

@@ -13,7 +13,7 @@ from ..gnss.place import Place
 
 SHAPES = ("measured", "band_limited", "triangle")
 FILTERS = ("kalman", "none")
-LEAST_RATE_HZ, MOST_RATE_HZ = 1.0e6, 250e6
+LEAST_RATE_HZ, MOST_RATE_HZ = 1.0e6, 500e6
 
 
 def check_range(name: str, value: float, least: float, most: float, unit: str) -> None:
@@ -57,8 +57,10 @@ class Settings:
         check_range("the elevation mask", self.elevation_mask_deg, 0, 80, "degrees")
         check_range("the search reach", self.reach_m, 0, 4400, "m")
         check_choice("the correlation shape", self.shape, SHAPES)
-        if self.bandwidth_hz is not None:
-            check_range("the bandwidth", self.bandwidth_hz / 1e6, 0.5, MOST_RATE_HZ / 1e6, "MHz")
+        if self.bandwidth_hz is not None and not 0.5e6 <= self.bandwidth_hz <= MOST_RATE_HZ:
+            raise SsdpeError(
+                f"the bandwidth is {self.bandwidth_hz:g} Hz: give from 0.5M to 500M, like 2M or 2e6"
+            )
 
     def check_rate(self, rate_hz: float) -> None:
         check_range("the sample rate", rate_hz / 1e6, LEAST_RATE_HZ / 1e6, MOST_RATE_HZ / 1e6, "MHz")

@@ -1,13 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Finds a first centre, or a new one after the signal was lost.
 
-Searches are rationed by the receiver's clock and by the work they took, never by real time,
+Searches are rationed by the receiver's clock, never by real time,
 so that a recording gives the same result on every run.
 """
 
 import math
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,20 +19,19 @@ from ..gnss.signal import Signal
 from . import state as index
 from .acquisition import Observation, Snapshot, without_leaks
 from .almanac import Almanac
-from .first_fix import FirstFix, Guess
-from .joint import Expectation, detect_jointly
+from .first_fix import FirstFix
 from .locating import MIRRORED, Locator
+from .searches import Searches
 from .settings import Hints
 from .state import Start, State
-from .survey import find_offset, search_band
-from .visible import Visible
 
 # An attempt yields the length of the snapshot that it wants next, in seconds.
 Attempt = Generator[float, Snapshot, FirstFix | None]
 
 _SHORT_S, _DEEP_S, _JOINT_S = 0.02, 0.1, 0.3
-_REST_PER_TRANSFORM_S = 2e-5  # a few times what one takes, so that searching keeps up with the stream
+_WIDE_RESTS_S = (0.2, 10.0, 30.0, 60.0, 120.0)  # each such search takes seconds
 _MOST_RESUME_S = 30.0
+_SURELY_NO_LEAK = 45.0  # SNR
 
 
 @dataclass(frozen=True)
@@ -49,12 +48,10 @@ class Starter:
         self.locator = Locator(signal, almanac, hints)
         self.memory: Memory | None = None
         self.reason = ""
-        self.found: list[Observation] = []  # by the last survey, at its snapshot's start
-        self.offset_hz = hints.offset_hz
+        self.searches = Searches(signal, almanac, self.locator)
         self.mirrored = False
         self._due_s = dict.fromkeys(("resume", "long resume", "survey", "deep", "wide"), -math.inf)
-        self._wide_rest_s = 15.0
-        self._empty_surveys = 0
+        self._wide_searches = self._empty_surveys = 0
         self._tried_scouts: object = None
 
     def hurry(self) -> None:
@@ -76,7 +73,7 @@ class Starter:
 
     def attempt(self, clock_s: float, scouting: bool) -> Attempt:
         """Try the searches whose turn it is, on samples from `clock_s` on."""
-        self.found = []
+        self.searches.found = []
         snapshot = yield _SHORT_S
         self.locator.real = snapshot.real
         fix = None
@@ -85,28 +82,43 @@ class Starter:
             if not fix and self._take_turn("long resume", clock_s, 0.7):
                 fix = self._resume((yield _JOINT_S), clock_s)
         if not fix and not scouting and self._take_turn("survey", clock_s, 0.5):
-            fix = self._survey(snapshot, clock_s)
-            if (
-                not fix
-                and not self._can_resume(clock_s)
-                and self._take_turn("deep", clock_s, min(6.0 + 4 * self._empty_surveys, 30.0))
-            ):
-                fix = yield from self._search_deeper(snapshot, clock_s)
-            if not fix:
-                self._due_s["survey"] = clock_s + self._survey_rest_s(snapshot)
-                self.reason = (
-                    MIRRORED
-                    if self.mirrored
-                    else self.locator.explain([each.prn for each in self.found], clock_s)
-                )
+            fix = yield from self._survey(snapshot, clock_s)
         return self._upright(fix)
 
-    def _survey_rest_s(self, snapshot: Snapshot) -> float:
-        """Longer the longer the sky has been empty, unless there was a fix before."""
-        self._empty_surveys = 0 if self.found or self.memory else self._empty_surveys + 1
-        return min(max(snapshot.transforms * _REST_PER_TRANSFORM_S, 0.5), 1.0) * min(
-            1 + self._empty_surveys / 2, 4
-        )
+    def _survey(self, snapshot: Snapshot, clock_s: float) -> Attempt:
+        # Soon after a fix the satellites and the frequency are known, and there is nothing else to look for.
+        searches, afresh = self.searches, not self._can_resume(clock_s)
+        fix = searches.survey(snapshot, clock_s, afresh)
+        rest_s = _WIDE_RESTS_S[min(self._wide_searches, len(_WIDE_RESTS_S) - 1)]
+        # Strong signals far off in frequency leak into the band that was searched, as weak ones.
+        convincing = fix or any(each.snr > _SURELY_NO_LEAK for each in searches.found)
+        if afresh and not convincing and self._take_turn("wide", clock_s, rest_s):
+            self._wide_searches += 1
+            if searches.find_oscillator(snapshot, clock_s, everywhere=self._wide_searches != 2):
+                searches.found = []
+                fix = searches.survey(snapshot, clock_s, True)
+        deep_rest_s = min(6.0 + 4 * self._empty_surveys, 30.0)
+        if (
+            not fix
+            and afresh
+            and searches.could_find_more(clock_s)
+            and self._take_turn("deep", clock_s, deep_rest_s)
+        ):
+            longer = yield _DEEP_S
+            fix = searches.deepen(longer, clock_s) if longer.periods > snapshot.periods else None
+            if not fix and self.locator.guess(clock_s):
+                fix = searches.near_hint((yield _JOINT_S), clock_s)
+        if not fix:
+            self._empty_surveys = 0 if searches.found or self.memory else self._empty_surveys + 1
+            # A radio's first samples are often bad, so the first retries come soon.
+            self._due_s["survey"] = clock_s + min(max(abs(clock_s), 0.2), 0.7 + self._empty_surveys / 3, 3.0)
+            found = [each.prn for each in searches.found]
+            self.reason = MIRRORED if self.mirrored else self.locator.explain(found, clock_s)
+        return fix
+
+    def _resume(self, snapshot: Snapshot, clock_s: float) -> FirstFix | None:
+        assert self.memory is not None
+        return self.searches.resume(snapshot, self.memory.origin, self.memory.state, clock_s)
 
     def glance(self, snapshot: Snapshot, clock_s: float) -> FirstFix | None:
         """Only the quick search round the last fix."""
@@ -123,107 +135,10 @@ class Starter:
         if fix:
             self.mirrored = fix.velocity.mirrored
         if fix and self.mirrored:
-            self.reason, self.found = MIRRORED, []
+            self.reason, self.searches.found = MIRRORED, []
             self._due_s["survey"] += 10.0
             return None
         return fix
-
-    def _in_view(self, origin: GpsTime, state: State, mask_deg: float) -> Visible:
-        visible = Visible(self._signal, self._almanac, origin, mask_deg)
-        visible.refresh(state)
-        return visible
-
-    def _expect(self, origin: GpsTime, state: State, slack_m: float, slack_hz: float) -> Expectation:
-        visible = self._in_view(origin, state, 3.0)
-        _, code_periods, doppler_hz, _ = visible.predict(state)
-        return Expectation(visible.prns, code_periods, doppler_hz, slack_m, slack_hz)
-
-    def _resume(self, snapshot: Snapshot, clock_s: float) -> FirstFix | None:
-        """From the last fix carried forward. Samples may have been lost, so the clock is unknown."""
-        assert self.memory is not None
-        origin, state = self.memory.origin, self.memory.state.at(clock_s)
-        age_s = abs(clock_s - self.memory.state.clock_s)
-        sigma_m = 30 + 1.5 * age_s**2
-        expected = self._expect(origin, state, min(2 * sigma_m, 1000), min(25 + 15 * age_s, 200))
-        if len(expected.prns) < 4:
-            return None
-        found = sorted(detect_jointly(snapshot, expected, 0.0), key=lambda each: -each.snr)
-        guess = Guess(state.vector[index.POSITION], origin + state.elapsed_s, sigma_m, 0.02)
-        problem = self.locator.problem(found, guess.time)
-        return problem.solve_near(
-            replace(guess, position_sigma_m=5000, time_sigma_s=math.inf)
-        ) or problem.solve_near(guess)
-
-    def _standing(self, guess: Guess, clock_s: float) -> tuple[GpsTime, State]:
-        vector = np.zeros(index.SIZE)
-        vector[index.POSITION] = guess.position_m
-        return guess.time + -clock_s, State(clock_s, vector)
-
-    def _likely(self, clock_s: float) -> list[int]:
-        """The satellites that the hints put in view, highest first."""
-        guess = self.locator.guess(clock_s)
-        if guess is None:
-            return []
-        origin, state = self._standing(guess, clock_s)
-        visible = self._in_view(origin, state, 0.0)
-        return visible.prns[np.argsort(-visible.predict(state)[3][1])].tolist()
-
-    def _note(self, found: Sequence[Observation]) -> None:
-        self.found = without_leaks([*self.found, *found])
-        if self.found:
-            dopplers = [each.doppler_hz for each in self.found]
-            self.offset_hz = (min(dopplers) + max(dopplers)) / 2
-
-    def _missing(self, prns: Sequence[int]) -> list[int]:
-        done = {each.prn for each in self.found} | self._almanac.excluded
-        return [prn for prn in prns if prn not in done]
-
-    def _survey(self, snapshot: Snapshot, clock_s: float) -> FirstFix | None:
-        likely, guess = self._likely(clock_s), self.locator.guess(clock_s)
-        self._note(search_band(snapshot, likely, self.offset_hz))
-        others = self._missing([prn for prn in self._signal.prns if prn not in likely])
-        if not self.found and self._can_resume(clock_s):
-            return None  # what was in view a moment ago is blocked, and there is nothing else to look for
-        if not self.found:
-            self._note(search_band(snapshot, others, self.offset_hz))
-            if not self.found and self._take_turn("wide", clock_s, self._wide_rest_s):
-                self._wide_rest_s = min(2 * self._wide_rest_s, 120.0)
-                offset_hz = find_offset(snapshot, likely + others)
-                if offset_hz is None:
-                    return None
-                self._note(search_band(snapshot, likely or others, offset_hz))
-                others = others if likely else []
-            else:
-                others = []
-        fix = self.locator.near(self.found, guess)
-        if not fix and self.found:
-            self._note(search_band(snapshot, self._missing(others), self.offset_hz))
-            fix = self.locator.near(self.found, guess) or self.locator.anywhere(self.found, clock_s)
-        return fix
-
-    def _search_deeper(self, short: Snapshot, clock_s: float) -> Attempt:
-        """Weak signals: integrate for longer, each satellite alone and then all together."""
-        likely, guess = self._likely(clock_s), self.locator.guess(clock_s)
-        if len(self.found) >= (8 if likely else 5):
-            return None
-        snapshot = yield _DEEP_S
-        if snapshot.periods > short.periods:
-            self._note(search_band(snapshot, self._missing(likely or self._signal.prns), self.offset_hz))
-            if fix := self.locator.near(self.found, guess):
-                return fix
-        if guess is None or len(likely) < 6:
-            return None
-        # This works only if the place is right to a km and the time to a second or so.
-        expected = self._expect(*self._standing(guess, clock_s), 1200.0, 100.0)
-        known = dict(zip(expected.prns.tolist(), expected.doppler_hz))
-        shifts = [each.doppler_hz - known[each.prn] for each in self.found if each.prn in known]
-        expected = replace(
-            expected, doppler_hz=expected.doppler_hz + (shifts[0] if shifts else self.offset_hz)
-        )
-        found = detect_jointly((yield _JOINT_S), expected, 0.0 if shifts else 3200.0)
-        return self.locator.near(
-            sorted(found, key=lambda each: -each.snr), Guess(guess.position_m, guess.time)
-        )
 
     def from_scouts(self, observations: Sequence[Observation], clock_s: float) -> FirstFix | None:
         """Try again whenever the scouts have learnt something."""
@@ -268,7 +183,7 @@ class Starter:
         """From now on the last fix takes the place of the hints."""
         self.memory = Memory(origin, state)
         lat, lon, height_m = geodetic(state.vector[index.POSITION])
-        self.offset_hz = -state.vector[index.DRIFT] / self._signal.wavelength_m
+        self.searches.offset_hz = -state.vector[index.DRIFT] / self._signal.wavelength_m
         near, time = (
             Place(math.degrees(lat), math.degrees(lon), height_m),
             origin + (state.elapsed_s - state.clock_s),

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray, kernel
+from ..gnss.arrays import FloatArray, short_kernel
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.gpstime import GpsTime
 from ..gnss.linear import times
@@ -50,7 +50,7 @@ class Start:
     keeps_time: bool = False  # whether the time known before a gap still holds
 
 
-@kernel
+@short_kernel
 def transition(dt: float) -> FloatArray:
     """Acceleration fades, so that a long coast does not run away."""
     matrix = np.eye(SIZE)

@@ -6,7 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..gnss.arrays import ComplexArray
+from ..gnss.arrays import SHORT_WORK_SAMPLES, ComplexArray
+
+
+def _copy(samples: ComplexArray, buffer: ComplexArray, at: int) -> None:
+    """numpy would give up the GIL, which for a short copy costs more than the copy."""
+    if len(samples) < SHORT_WORK_SAMPLES:
+        target = buffer[at : at + len(samples)]
+        target.view(np.uint8).data[:] = np.ascontiguousarray(samples, np.complex64).view(np.uint8).data
+    else:
+        buffer[at : at + len(samples)] = samples
 
 
 @dataclass
@@ -42,9 +51,9 @@ class Stream:
             old = self._buffer
             if kept + len(samples) > len(old):
                 self._buffer = np.empty((kept + len(samples)) * 3 // 2, np.complex64)
-            self._buffer[:kept] = old[stale:held]
+            _copy(old[stale:held], self._buffer, 0)
             self._first, held = self._first + stale, kept
-        self._buffer[held : held + len(samples)] = samples
+        _copy(samples, self._buffer, held)
         self.received += len(samples)
 
     def skip(self, count: int) -> None:
@@ -87,7 +96,7 @@ class Stream:
             self.stretches.append(Stretch(self.received, clock_s, timed))
 
     def window(self, stretch: Stretch, begin: int, end: int) -> ComplexArray:
-        """Samples [begin, end), with zeros for those outside the stretch. It may be a view: do not keep it."""
+        """Samples [begin, end), zeros outside the stretch. It may be a view: do not keep it."""
         low = max(begin, stretch.start, self._first)
         high = min(end, self.received if stretch.end is None else stretch.end)
         inside = self._buffer[low - self._first : high - self._first]

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray, IntArray, kernel
+from ..gnss.arrays import FloatArray, IntArray, short_kernel
 
 _HISTORY = 128  # epochs
 _LEAST_SNR = 0.8  # 16 dB-Hz at 20 ms
@@ -27,7 +27,7 @@ class Strengths:
         return _update(self._history, self._lengths, prns, strength)
 
 
-@kernel
+@short_kernel
 def _steady_length(history: FloatArray, length: int, null_variance: float) -> int:
     """How many of the newest epochs agree with each other."""
     total, recent, n = history[:length].sum(), 0.0, 0
@@ -42,7 +42,7 @@ def _steady_length(history: FloatArray, length: int, null_variance: float) -> in
     return length
 
 
-@kernel
+@short_kernel
 def _update(history: FloatArray, lengths: IntArray, prns: IntArray, strength: FloatArray) -> FloatArray:
     snr = np.zeros(len(prns))
     for s in range(len(prns)):

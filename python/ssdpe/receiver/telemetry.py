@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..dpe.correlation import Replicas, Table
-from ..gnss.arrays import ComplexArray, FloatArray, IntArray, kernel
+from ..gnss.arrays import ComplexArray, FloatArray, IntArray, short_kernel
 from ..gnss.constants import WEEK_S
 from ..gnss.lnav_decoder import Frame, FrameSync
 from ..gnss.signal import Signal
@@ -78,7 +78,7 @@ class Telemetry:
         ]
 
 
-@kernel
+@short_kernel
 def _store(
     sums: ComplexArray, spans: IntArray, carriers: FloatArray, prns: IntArray, doppler_hz: FloatArray,
     clock_s: float, prompts: ComplexArray, share: FloatArray, first_period: IntArray,
@@ -99,7 +99,7 @@ def _store(
                 row[period % _KEPT] += prompts[s, p] * turn
 
 
-@kernel
+@short_kernel
 def _detect(sums: ComplexArray, begin: int, count: int, per_bit: int, last: ComplexArray) -> IntArray:
     bits = np.empty(count, np.int64)
     for n in range(count):

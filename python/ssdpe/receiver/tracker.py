@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The correlator's engine: samples and the solver's answers in, one `Epoch` after another out.
 
-The centre of epoch k is the fix of epoch k - 2 carried forward, so that the correlator and the
-solver can work at the same time and still give the same result on every run.
+The centre of an epoch is the fix of a set number of epochs before, carried forward. So the correlator
+and the solver can work at the same time, and still give the same result on every run.
 """
 
 import math
@@ -20,7 +20,7 @@ from .acquisition import Snapshot, snapshot_rate_hz
 from .conditioning import Conditioner
 from .epoch import Epoch, Look, Steering
 from .framing import Framer
-from .guidance import LAG, Guidance
+from .guidance import Guidance
 from .hindsight import WAIT_FOR_IONOSPHERE_S, LateStart
 from .lookout import Lookout
 from .scouts import SCOUT_REACH_M
@@ -124,7 +124,7 @@ class Tracker:
             self._stretch, self._attempt = framer.stretch, None
             guidance.cross_gap(self._stretch.timed)
         begin, end, framer.wanted = framer.begin, framer.end, 0
-        if end is None or not framer.has(end) or not self._hear(self.published - LAG + 1):
+        if end is None or not framer.has(end) or not self._hear(self.published - guidance.lag + 1):
             return None
         clock_s, duration_s = self.stream.clock_s(self._stretch, begin), (end - begin) / self.stream.rate_hz
         if self._attempt and not self._search(clock_s):
@@ -136,7 +136,7 @@ class Tracker:
             if self._searched != begin and guidance.needs_search(clock_s) and not self._search(clock_s):
                 return None
             snapshot = partial(self._snapshot, end)
-            look = guidance.correlate(taken.samples, snapshot, clock_s, duration_s)
+            look = guidance.correlate(taken, snapshot, clock_s, duration_s)
             if guidance.active and self._lookout.due(clock_s):
                 found = self._lookout.search(snapshot, clock_s, *guidance.holdings())
                 guidance.scout(found, clock_s)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray, IntArray, kernel
+from ..gnss.arrays import FloatArray, IntArray, short_kernel
 from ..gnss.linear import invert_positive, times
 from .epoch import IONOSPHERE_ERROR, RANGE_ERROR, Look
 from .estimation import Domain, Estimate
@@ -33,20 +33,21 @@ class SlowErrors:
         """Variances east, north and up; HDOP; and the PRN of a satellite that is steadily far out, or 0."""
         kept = math.exp(-abs(look.centre.clock_s - self._clock_s) / _MEMORY_S)
         self._clock_s = look.centre.clock_s
-        # A rough time is fitted too, unless the sky was once better: then its error is inherited from that fit.
+        # A rough time is fitted too, unless the sky was once better: then it has that fit's error.
         count = np.count_nonzero(estimate.used)
         exact = look.lock.exact_time_ms is not None
         fits_time = not exact and count >= min(self._best_count, 7) and count > 4
         variance, hdop, stray = _assess(
             self._sums, kept, look.bank.layout.prns, domain.geometry, 5 if fits_time else 4, domain.harmless,
-            estimate.offsets, estimate.information, state, look.sky, 0.0 if exact or fits_time else self._time_variance,
+            estimate.offsets, estimate.information, state, look.sky,
+            0.0 if exact or fits_time else self._time_variance,
         )  # fmt: skip
         if fits_time:
             self._best_count, self._time_variance = count, variance[3]
         return variance, hdop, stray
 
 
-@kernel
+@short_kernel
 def _normal_inverse(geometry: FloatArray, weights: FloatArray, unknowns: int) -> FloatArray:
     normal = 1e-9 * np.eye(unknowns)
     for s in range(len(geometry)):
@@ -56,7 +57,7 @@ def _normal_inverse(geometry: FloatArray, weights: FloatArray, unknowns: int) ->
     return invert_positive(normal)
 
 
-@kernel
+@short_kernel
 def _gains(geometry: FloatArray, information: FloatArray, unknowns: int) -> tuple[FloatArray, FloatArray]:
     """How each range's error moves the unknowns; and the share of it that is left in its residual."""
     inverse = _normal_inverse(geometry, information, unknowns)
@@ -69,7 +70,7 @@ def _gains(geometry: FloatArray, information: FloatArray, unknowns: int) -> tupl
     return gains, left
 
 
-@kernel
+@short_kernel
 def _range_variance(means: FloatArray, noises: FloatArray, left: FloatArray) -> float:
     """What the mean residuals show beyond their noise; the usual figure for as long as they cannot tell."""
     excess, scale, doubt, spare = 0.0, 0.0, 0.0, 0.0
@@ -87,10 +88,11 @@ def _range_variance(means: FloatArray, noises: FloatArray, left: FloatArray) -> 
     return max(max(excess / scale - doubt / 2, 0.0) + usual, _LEAST_VARIANCE_M2)
 
 
-@kernel
+@short_kernel
 def _assess(
-    sums: FloatArray, kept: float, prns: IntArray, geometry: FloatArray, unknowns: int, harmless_m: FloatArray,
-    offsets: FloatArray, information: FloatArray, state: FloatArray, sky: FloatArray, time_variance: float,
+    sums: FloatArray, kept: float, prns: IntArray, geometry: FloatArray, unknowns: int,
+    harmless_m: FloatArray, offsets: FloatArray, information: FloatArray, state: FloatArray,
+    sky: FloatArray, time_variance: float,
 ) -> tuple[FloatArray, float, int]:  # fmt: skip
     residuals = offsets - times(geometry, state)
     gains, left = _gains(geometry, information, unknowns)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray, kernel
+from ..gnss.arrays import FloatArray, short_kernel
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.gpstime import GpsTime
 from ..gnss.orbit import pack_orbits
@@ -64,7 +64,7 @@ class Visible:
         return math.exp(-abs(state.clock_s - self._blend_clock_s) / _BLEND_S)
 
     def predict(self, state: State) -> tuple[int, FloatArray, FloatArray, FloatArray]:
-        """The receiver clock's whole periods; the satellites' code periods from there and Dopplers; `Look.sky`."""
+        """The clock's whole periods; the satellites' code periods from there; Dopplers; `Look.sky`."""
         signal = self._signal
         whole, part = divmod(state.clock_s / signal.period_s, 1)
         share = _BROADCAST_ERROR if self._ionosphere[0] else _NIGHT_ONLY_ERROR
@@ -84,7 +84,7 @@ class Visible:
         )
 
 
-@kernel
+@short_kernel
 def _signals(
     rows: FloatArray, state: FloatArray, blend_m: FloatArray, fade: float, ionosphere_error: float,
     part: float, period_m: float, wavelength_m: float,

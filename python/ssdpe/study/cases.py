@@ -4,6 +4,7 @@
 import json
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ class Case:
         try:
             case = json.loads(read_text(path, _MOST_BYTES, "a case file"))
             words, options = [*case["options"], "--"], {}
-            for word, after in zip(words, words[1:]):
+            for word, after in pairwise(words):
                 if word.startswith("--"):
                     options[word[2:].replace("-", "_")] = True if after.startswith("--") else after
             utc: datetime = (

@@ -105,7 +105,8 @@ class Peer:
             "SignalSource": "File_Signal_Source", "SignalConditioner": "Signal_Conditioner",
             "DataTypeAdapter": "Ibyte_To_Complex", "InputFilter": "Pass_Through", "Resampler": "Pass_Through",
             "Acquisition_1C": "GPS_L1_CA_PCPS_Acquisition", "Tracking_1C": "GPS_L1_CA_DLL_PLL_Tracking",
-            "TelemetryDecoder_1C": "GPS_L1_CA_Telemetry_Decoder", "Observables": "Hybrid_Observables", "PVT": "RTKLIB_PVT",
+            "TelemetryDecoder_1C": "GPS_L1_CA_Telemetry_Decoder", "Observables": "Hybrid_Observables",
+            "PVT": "RTKLIB_PVT",
         }  # fmt: skip
         sections: dict[str, dict[str, object]] = {
             "GNSS-SDR": {"internal_fs_sps": rate},

@@ -99,7 +99,8 @@ class Suite:
         )
 
     def _widest(self) -> Iterator[str]:
-        yield f"58 MHz, L1 4.58 MHz off centre, 8 satellites, once started: {self._once_started(self._off_centre)[0]:.2f} x real time"
+        (pace,) = self._once_started(self._off_centre)
+        yield f"58 MHz, L1 4.58 MHz off centre, 8 satellites, once started: {pace:.2f} x real time"
 
     def _whole_drive(self) -> Iterator[str]:
         case = self._drive
@@ -141,7 +142,7 @@ class Suite:
             self._solving(case, 10 * seconds, "--jobs=2"),
         )
         yield f"{seconds:g} s at 2.048 MHz: {short.wall_s:.2f} s and {short.peak_mb:.0f} MB"
-        yield f"  ten times as long: {long.wall_s / short.wall_s:.2f} x the time, {long.peak_mb / short.peak_mb:.2f} x the memory ({long.peak_mb:.0f} MB)"
+        yield f"  ten times as long: {long.wall_s / short.wall_s:.2f} x the time, and {long.peak_mb:.0f} MB"
         yield f"  that with --jobs 2: {long.wall_s / split.wall_s:.2f} x as fast"
 
     def _stages(self) -> Iterator[str]:
