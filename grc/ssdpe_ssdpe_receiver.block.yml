@@ -160,9 +160,9 @@ outputs:
     optional: true
 
 asserts:
-- ${ samp_rate == 0 or 1e6 <= samp_rate <= 250e6 }
+- ${ samp_rate == 0 or 1e6 <= samp_rate <= 500e6 }
 - ${ samp_rate == 0 or abs(if_freq) <= samp_rate / 2 }
-- ${ bandwidth == 0 or 0.5e6 <= bandwidth <= 250e6 }
+- ${ bandwidth == 0 or 0.5e6 <= bandwidth <= 500e6 }
 - ${ beta_m > 0 }
 - ${ beta_mps > 0 }
 - ${ 2 <= epoch_ms <= 100 }
@@ -212,7 +212,7 @@ documentation: |-
     surface (optional): correlation power round the fix, for the display.
 
     Parameters
-    Sample Rate: 1 MHz to 250 MHz. 0 takes it from the tags of an SS-DPE or UHD source; other sources need it.
+    Sample Rate: 1 MHz to 500 MHz. 0 takes it from the tags of an SS-DPE or UHD source; other sources need it.
     Navigation File, Time, Near: hints, none of them needed. With the day's RINEX file, the UTC of the first sample within 5 minutes (like 2022-01-01T12:00:00Z, or now) and a place within 100 km, the first epoch has a fix. Without them it takes 20 s to 40 s of signal.
     Input: Recording solves every epoch and makes the source wait. Live radio never holds up the source, and skips epochs when it is behind.
     Method: the paper's sparse sampling, or its baseline, the grid search.

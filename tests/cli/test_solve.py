@@ -180,3 +180,22 @@ def test_stretches_tile_the_recording_on_its_epochs(first, length, captures, wor
         )
         for cut in (each.begin, each.keep_from):
             assert (cut - max(origin for origin in [first, *captures] if origin <= cut)) % 20 == 0
+
+
+def test_a_wrong_sample_type_is_named_even_if_it_gives_fixes(shared, capsys):
+    folder = shared / "recordings/generated"
+    hints = ["--nav", str(folder / "brdc0010.22n"), "--time", "2022-01-01T16:19:50Z", "--near", "40,-105"]
+    main(
+        [
+            "solve",
+            str(folder / "rtlsdr_static.cu8"),
+            "--format",
+            "ci8",
+            "--rate",
+            "2.048M",
+            "--duration",
+            "0.1",
+            *hints,
+        ]
+    )
+    assert "--format cu8" in capsys.readouterr().err

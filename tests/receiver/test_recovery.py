@@ -65,3 +65,19 @@ def test_a_drop_to_four_satellites_and_then_to_three():
     assert {fix.n_sats for fix in run.fixes if fix.t_s > 1.6} == {4}
     assert run.reasons(0, 3.99) == {""} and all("3 of the 4" in reason for reason in run.reasons(4.05, 4.95))
     assert run.longest_gap_s < 1.3 and run.worst_m < 25 and run.error_over_sigma < 2
+
+
+@pytest.mark.parametrize("jitter_s", [0.0, 0.1])
+def test_short_captures_are_one_epoch_each_even_with_poor_time_stamps(drive, jitter_s):
+    size, starts = 24_576, np.arange(20) * 600_001
+    captures = replace(
+        drive,
+        samples=np.concatenate([drive.samples[start : start + size] for start in starts]),
+        truth=lambda t_s: drive.truth(starts[(t_s / 0.012).astype(int)] / RATE_HZ + 0.006),
+    )
+    errors_s = np.random.default_rng(0).uniform(0, jitter_s, 20)
+    run = Run(
+        captures, stamps={n * size: (9, start / RATE_HZ + errors_s[n]) for n, start in enumerate(starts)}
+    )
+    assert [row.t_s for row in run.rows] == pytest.approx(0.006 + 0.012 * np.arange(20))
+    assert len(run.fixes) >= (17 if jitter_s else 20) and run.worst_m < 50

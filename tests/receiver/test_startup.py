@@ -17,6 +17,7 @@ from gnuradio.ssdpe.receiver.joint import Expectation, detect_jointly
 from gnuradio.ssdpe.receiver.settings import Hints
 from gnuradio.ssdpe.receiver.state import State
 from gnuradio.ssdpe.receiver.visible import Visible
+from gnuradio.ssdpe.sim.scenario import Fade
 
 
 def first(signal, seconds):
@@ -69,7 +70,7 @@ def test_another_days_ephemerides_with_that_days_time_give_no_fix(drive, shared)
 def test_noise_alone_gives_no_fix(open_sky):
     noise = np.random.default_rng(0).normal(size=(round(0.6 * RATE_HZ), 2)).astype(np.float32)
     run = Run(replace(open_sky, samples=noise.view(np.complex64)[:, 0]))
-    assert run.reasons() == {"no GPS satellites found"}
+    assert not run.fixes and run.rows[0].reason == "no GPS satellites found"
 
 
 def test_a_mirrored_spectrum_is_named_and_gives_no_fix(drive):
@@ -126,3 +127,18 @@ def test_joint_detection_finds_what_single_searches_miss():
 
 def test_without_ephemerides_the_reason_says_so(open_sky):
     assert "no RINEX file" in Run(first(open_sky, 0.3).hinted(navigation=NavigationData())).rows[-1].reason
+
+
+def test_bad_first_samples_only_delay_the_start():
+    signal = simulated(duration_s=0.6, oscillator_ppm=40)
+    run = Run(signal.overwritten(0, 0.05, 5 * np.random.default_rng(1).normal(size=102_400)))
+    assert run.t_s[0] < 0.3 and run.worst_m < 25
+
+
+def test_five_satellites_that_are_found_alone_are_confirmed_by_weaker_ones():
+    signal = simulated(
+        duration_s=0.02, cn0_dbhz=44, horizon_loss_db=0, fades=(Fade(loss_db=13.5, prns=(4, 6, 8, 13, 28)),)
+    )
+    assert len(Snapshot(GPS_L1CA, signal.samples).find_all(GPS_L1CA.prns, -7500, 7500)) == 5
+    run = Run(signal)
+    assert run.fixes[0].n_sats > 6 and run.error_over_sigma < 3

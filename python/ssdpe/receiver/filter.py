@@ -42,7 +42,7 @@ DYNAMICS = {
     "car": Dynamics((1.0, 0.2), (4.0, 0.3)),
     "aircraft": Dynamics((4.0, 4.0), (40.0, 40.0)),
 }
-_WANDER_M2PS = 0.0005  # lets the position follow multipath and the atmosphere's slow errors
+_WANDER_M2PS = 0.0002  # lets the position follow multipath and the atmosphere's slow errors
 _BIAS_M2PS, _DRIFT_M2PS3, _SLIP_M2PS3 = 0.02, 0.5, 1e-5  # a modest TCXO
 
 

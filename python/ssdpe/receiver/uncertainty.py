@@ -12,7 +12,7 @@ from .estimation import Domain, Estimate
 
 _MEMORY_S = 8.0
 _USUAL_VARIANCE_M2 = 1.0  # of a range's slow error under an open sky
-_LEAST_VARIANCE_M2 = 0.01
+_LEAST_VARIANCE_M2 = 0.0025
 _STRAY_SIGMAS = 4.0
 
 
