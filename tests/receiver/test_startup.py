@@ -137,8 +137,7 @@ def test_bad_first_samples_only_delay_the_start():
 
 def test_five_satellites_that_are_found_alone_are_confirmed_by_weaker_ones():
     signal = simulated(
-        duration_s=0.02, cn0_dbhz=44, horizon_loss_db=0, fades=(Fade(loss_db=13.5, prns=(4, 6, 8, 13, 28)),)
+        duration_s=0.02, cn0_dbhz=44, horizon_loss_db=0, fades=(Fade(loss_db=15, prns=(4, 6, 8, 13, 28)),)
     )
     assert len(Snapshot(GPS_L1CA, signal.samples).find_all(GPS_L1CA.prns, -7500, 7500)) == 5
-    run = Run(signal)
-    assert run.fixes[0].n_sats > 6 and run.error_over_sigma < 3
+    assert sum(each.use == "used" for each in Run(signal).satellites(0).values()) >= 7

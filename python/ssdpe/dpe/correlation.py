@@ -9,27 +9,13 @@ are left to `curves`, so the replica is band-limited and moves without steps.
 import cmath
 import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from ..gnss.arrays import ComplexArray, FloatArray, IntArray, vector_kernel
 from ..gnss.signal import Signal
-from .resampling import windowed_sinc
-from .simd import (
-    CLASSES,
-    LANES,
-    MOST_VECTORS,
-    add_rows,
-    window_sum_1,
-    window_sum_4,
-    window_sum_5,
-    window_sum_most,
-)
-
-PULSE_TAPS = 12
-PULSE_LEAD = PULSE_TAPS // 2 - 1  # taps before the one at offset 0
-PULSE_PHASES = 1024
+from .period import PULSE_LEAD, PULSE_TAPS, correlate_period, pulse_table
+from .simd import CLASSES, LANES
 
 
 @dataclass(frozen=True)
@@ -56,16 +42,6 @@ class Table:
     noise: FloatArray  # (satellite,): variance of one whole-epoch correlation, from the pieces' scatter
     reach: int  # whole samples of lag on either side of the replica
     sample_m: float
-
-
-@cache
-def pulse_table() -> FloatArray:
-    """(phase, tap): a box one sample wide, band-limited. K of them side by side make a chip."""
-    phases = np.arange(PULSE_PHASES + 1)[:, None, None] / PULSE_PHASES
-    across_box = (np.arange(8) - 3.5) / 8
-    offsets = np.arange(PULSE_TAPS)[:, None] - PULSE_LEAD - phases - across_box
-    taps = windowed_sinc(offsets, 1.0, PULSE_TAPS / 2).mean(2)
-    return (taps / taps.sum(1, keepdims=True)).astype(np.float32)
 
 
 class Correlator:
@@ -117,72 +93,6 @@ def _fill_phasors(out: ComplexArray, cycles_each: float) -> None:
         for n in range(len(later)):
             later[n] = out[n] * turn
         done *= 2
-
-
-@vector_kernel
-def _correlate_period(
-    samples: ComplexArray, first: int, per_chip: int, weights: ComplexArray, begin: int, end: int,
-    rotation: ComplexArray, prompt_lag: float, pulses: FloatArray, scratch: ComplexArray,
-    lags: ComplexArray, pieces: ComplexArray,
-) -> None:  # fmt: skip
-    """Chips [begin, end) of one period. `rotation` is the carrier along the window, scaled.
-
-    The chips of one class have windows that lie alike on the cache lines. So each class is summed
-    apart, from whole lines, and shifted into place afterwards.
-    """
-    width = len(rotation)
-    padded = width + LANES
-    sums = scratch[: CLASSES * padded]
-    window, total, taps = scratch[-3 * width : -2 * width], scratch[-2 * width : -width], scratch[-width:]
-    whole = int(prompt_lag)
-    pulse = pulses[int((prompt_lag - whole) * PULSE_PHASES + 0.5)]
-    low, count = whole - PULSE_LEAD, per_chip + PULSE_TAPS - 1
-    running = np.float32(0)
-    for j in range(count):
-        running += pulse[j] if j < PULSE_TAPS else np.float32(0)
-        running -= pulse[j - per_chip] if j >= per_chip else np.float32(0)
-        taps[j] = running * rotation[low + j]
-    total[:] = 0
-    line = np.int64(samples.ctypes.data) // 8 + first
-    early = (
-        line % LANES,
-        (line + per_chip) % LANES,
-        (line + 2 * per_chip) % LANES,
-        (line + 3 * per_chip) % LANES,
-    )
-    rows = (early[0], padded + early[1], 2 * padded + early[2], 3 * padded + early[3])
-    near_prompt = window[low:]
-    size = len(weights) // len(pieces)
-    for piece in range(begin // size, (end - 1) // size + 1):
-        from_chip, to_chip = max(begin, piece * size), min(end, (piece + 1) * size)
-        for kind in range(CLASSES):
-            chip, start, at = from_chip + (kind - from_chip) % CLASSES, first - early[kind], 0
-            while at < padded:
-                left, place = (padded - at) // LANES, kind * padded + at
-                if left >= MOST_VECTORS:
-                    window_sum_most(samples, start + at, per_chip, weights, chip, to_chip, sums, place)
-                    at += MOST_VECTORS * LANES
-                elif left == 5:
-                    window_sum_5(samples, start + at, per_chip, weights, chip, to_chip, sums, place)
-                    at += 5 * LANES
-                elif left == 4:
-                    window_sum_4(samples, start + at, per_chip, weights, chip, to_chip, sums, place)
-                    at += 4 * LANES
-                else:
-                    window_sum_1(samples, start + at, per_chip, weights, chip, to_chip, sums, place)
-                    at += LANES
-        add_rows(sums, rows, width // LANES, window, total)
-        prompt = np.complex64(0)
-        for j in range(count):
-            prompt += near_prompt[j] * taps[j]
-        pieces[piece] = prompt
-    chip_sum = np.complex64(0)
-    for j in range(width):
-        total[j] *= rotation[j]
-        chip_sum += total[j]
-        if j >= per_chip - 1:
-            lags[j - per_chip + 1] = chip_sum
-            chip_sum -= total[j - per_chip + 1]
 
 
 @vector_kernel
@@ -251,7 +161,7 @@ def _correlate(
             scale = np.complex64(carrier / (total_chips * per_chip))
             for j in range(width):
                 rotation[j] = along_window[s, j] * scale
-            _correlate_period(
+            correlate_period(
                 samples, first, per_chip, weights[s], begin, end, rotation, prompt_lag[s, p], pulses,
                 scratch, lags[s, p], pieces[s, p],
             )  # fmt: skip

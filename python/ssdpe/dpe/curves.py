@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..gnss.arrays import ComplexArray, FloatArray, short_vector_kernel
-from .correlation import PULSE_LEAD, PULSE_PHASES, PULSE_TAPS, Table, pulse_table
+from .correlation import Table
+from .period import PULSE_LEAD, PULSE_PHASES, PULSE_TAPS, pulse_table
 
 _POINTS_PER_SAMPLE = 4
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..gnss.arrays import ComplexArray, FloatArray, short_kernel
 from ..gnss.signal import Signal
-from .correlation import PULSE_LEAD, PULSE_PHASES, PULSE_TAPS, pulse_table
+from .period import PULSE_LEAD, PULSE_PHASES, PULSE_TAPS, pulse_table
 
 _STEPS_PER_CHIP = 256
 _CHIPS = 32

@@ -5,7 +5,7 @@ They run for only a few vectors at a time, which the compiler's own vectoriser h
 LLVM splits the 16-float vectors to fit whatever processor it compiles for. Nothing here checks bounds.
 """
 
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,13 @@ def _accumulate(builder: Any, total: Any, left: Any, right: Any) -> None:
     builder.store(builder.fadd(builder.load(total), product, flags=_FUSE), total)
 
 
+def _combine(builder: Any, by_real: Any, by_imag: Any) -> Any:
+    """by_real + 1j · by_imag."""
+    swapped = _shuffle(builder, by_imag, [n ^ 1 for n in range(2 * LANES)])
+    turned = builder.fmul(swapped, ir.Constant(_VECTOR, [-1.0, 1.0] * LANES), flags=_FUSE)
+    return builder.fadd(by_real, turned, flags=_FUSE)
+
+
 def _window_sum(vectors: int) -> Any:
     """out[at + j] = Σ weights[k] · samples[first + k · stride + j], k = begin, begin + CLASSES, … < end."""
 
@@ -72,9 +79,8 @@ def _window_sum(vectors: int) -> Any:
                     for total, part in zip(pair, parts):
                         _accumulate(builder, total, window, part)
             for v, (by_real, by_imag) in enumerate(sums):
-                swapped = _shuffle(builder, builder.load(by_imag), [n ^ 1 for n in range(2 * LANES)])
-                _accumulate(builder, by_real, swapped, ir.Constant(_VECTOR, [-1.0, 1.0] * LANES))
-                builder.store(builder.load(by_real), _vector_at(builder, target, at, v), align=4)
+                added = _combine(builder, builder.load(by_real), builder.load(by_imag))
+                builder.store(added, _vector_at(builder, target, at, v), align=4)
             return context.get_dummy_value()
 
         whole = types.intp
@@ -86,6 +92,79 @@ def _window_sum(vectors: int) -> Any:
 # Two sums for each vector must fit in the registers, or nearly.
 MOST_VECTORS = 6 if binding.get_host_cpu_features().get("avx512f") else 2
 window_sum_most, window_sum_5, window_sum_4, window_sum_1 = map(_window_sum, (MOST_VECTORS, 5, 4, 1))
+
+
+def _sliding_sum(_: Any, samples: Any, first: Any, weights: Any, begin: Any, end: Any, out: Any) -> Any:
+    """The window sum of three vectors over all k in [begin, end), for a stride of 2.
+
+    Then a chip's window is that of CLASSES chips before, moved on by a vector: one load, not three.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source, gains, target = (_data(context, builder, signature.args[n], arguments[n]) for n in (0, 2, 5))
+        first, begin, end = (arguments[n] for n in (1, 3, 4))
+
+        def load(chip: Any, kind: int, vectors_on: int) -> Any:
+            start = builder.add(first, builder.mul(builder.add(chip, chip.type(kind)), chip.type(2)))
+            return builder.load(_vector_at(builder, source, start, vectors_on), align=4)
+
+        variable = partial(cgutils.alloca_once_value, builder)
+        held = [[variable(load(begin, kind, v)) for v in (0, 1)] for kind in range(CLASSES)]
+        # Even and odd chips add into sums of their own, so that none waits for the one before.
+        sums = [[[variable(_ZERO) for _ in "ri"] for _ in range(3)] for _ in range(2)]
+
+        def add(chip: Any, kind: int, windows: list[Any]) -> None:
+            weight = builder.gep(gains, [builder.add(chip, chip.type(kind))])
+            for part in (0, 1):
+                gain = _broadcast(builder, weight, part)
+                for pair, window in zip(sums[kind % 2], windows):
+                    _accumulate(builder, pair[part], window, gain)
+
+        rest = builder.sub(end, builder.srem(builder.sub(end, begin), end.type(CLASSES)))
+        with cgutils.for_range_slice(builder, begin, rest, begin.type(CLASSES)) as (chip, _):
+            for kind, kept in enumerate(held):
+                windows = [*map(builder.load, kept), load(chip, kind, 2)]
+                add(chip, kind, windows)
+                builder.store(windows[1], kept[0])
+                builder.store(windows[2], kept[1])
+        with cgutils.for_range(builder, end, start=rest) as loop:
+            add(loop.index, 0, [load(loop.index, 0, v) for v in range(3)])
+        for v, pairs in enumerate(zip(*sums)):
+            parts = (builder.fadd(builder.load(even), builder.load(odd)) for even, odd in zip(*pairs))
+            builder.store(_combine(builder, *parts), _vector_at(builder, target, begin.type(0), v), align=4)
+        return context.get_dummy_value()
+
+    return types.void(samples, types.intp, weights, types.intp, types.intp, out), generate
+
+
+def _dot(_: Any, left: Any, right: Any, begin: Any, end: Any) -> Any:
+    """Σ left[j] · right[j] over the whole vectors from item `begin` to item `end`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        arrays = [_data(context, builder, signature.args[n], arguments[n]) for n in (0, 1)]
+        sums = [cgutils.alloca_once_value(builder, _ZERO) for _ in "ri"]
+        with cgutils.for_range_slice(builder, arguments[2], arguments[3], arguments[2].type(LANES)) as (
+            at,
+            _,
+        ):
+            items, gains = (builder.load(_vector_at(builder, array, at), align=4) for array in arrays)
+            for part, total in enumerate(sums):
+                _accumulate(
+                    builder, total, items, _shuffle(builder, gains, [n & ~1 | part for n in range(2 * LANES)])
+                )
+        folded, half = _combine(builder, *map(builder.load, sums)), LANES
+        while half > 1:
+            folded = builder.fadd(*(_shuffle(builder, folded, list(range(n, n + half))) for n in (0, half)))
+            half //= 2
+        result = context.make_complex(builder, types.complex64)
+        result.real, result.imag = (builder.extract_element(folded, ir.IntType(32)(n)) for n in (0, 1))
+        return result._getvalue()
+
+    return types.complex64(left, right, types.intp, types.intp), generate
+
+
+sliding_sum: Any = intrinsic(_sliding_sum)
+dot: Any = intrinsic(_dot)
 
 
 def _add_rows(_: Any, items: Any, rows: Any, vectors: Any, out: Any, total: Any) -> Any:

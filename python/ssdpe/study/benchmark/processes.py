@@ -2,7 +2,6 @@
 """Runs ssdpe and gnss-sdr as whole processes, and measures them."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -92,11 +91,9 @@ class Peer:
         usage = _measure(
             ["gnss-sdr", "--config_file=peer.conf", "--log_dir=.", "--keyboard=false"], self._folder
         )
-        tracked = set(re.findall(r"Tracking of GPS L1 C/A signal started.*?PRN (\d+)", usage.said))
-        if len(tracked) < (len(self._prns) or 4):
-            raise SsdpeError(
-                f"gnss-sdr tracked only {len(tracked)} satellites, so its time would not be fair"
-            )
+        tracked = usage.said.count("signal started on channel")  # its threads' lines get mixed, so only count
+        if tracked < (len(self._prns) or 4):
+            raise SsdpeError(f"gnss-sdr tracked only {tracked} satellites, so its time would not be fair")
         return usage
 
     def _settings(self, seconds: float) -> dict[str, object]:
