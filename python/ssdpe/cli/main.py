@@ -2,6 +2,7 @@
 """Entry point. Each subcommand is a module with `add_arguments(parser)` and `run(args) -> int`."""
 
 import argparse
+import atexit
 import gc
 import os
 import re
@@ -55,6 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = _join_negative_values(sys.argv[1:] if argv is None else argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # threads only slow our small matrices
     gc.set_threshold(50_000)  # the default spends a tenth of the start-up searching imports for cycles
+    atexit.register(gc.freeze)  # and the same search would add half a second to the exit
     try:
         args = _parser(words[0] if words else None).parse_args(words)
         return int(args.run(args))

@@ -153,8 +153,11 @@ def start_reading_navigation(options: Mapping[str, Any]) -> Callable[[], Navigat
 
 def hints_of(options: Mapping[str, Any], navigation: Callable[[], NavigationData] | None = None) -> Hints:
     from ..blocks.arguments import read_hints
+    from ..gnss.compiling import prepare_loading
 
     time, near = _time_and_place(options)
+    if navigation:  # it is still being read, on another core
+        prepare_loading()
     return read_hints(navigation() if navigation else options.get("nav", ()), time, near)
 
 
