@@ -1,4 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from flowgraphs import finish
@@ -39,3 +43,29 @@ def test_streamed_with_no_hints_the_first_fix_comes_by_26_s(shared):
 def test_an_unknown_method_is_refused():
     with pytest.raises(ssdpe.SsdpeError, match="ss, gs"):
         ssdpe.ssdpe_receiver(method="two-step")
+
+
+WATCH_BLAS = """
+import numpy as np
+from gnuradio import gr, ssdpe
+from threadpoolctl import threadpool_info
+
+def threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+before, during, cholesky = threads(), set(), np.linalg.cholesky
+np.linalg.cholesky = lambda matrix: during.update(threads()) or cholesky(matrix)
+for _ in range(2):
+    graph, receiver = gr.top_block(), ssdpe.ssdpe_receiver()
+    source = ssdpe.ifsource_sim(duration_s=0.3, assist=True)
+    graph.connect(source, receiver)
+    graph.msg_connect(source, "nav", receiver, "nav")
+    graph.run()
+print(during, threads() == before)
+"""
+
+
+def test_blas_has_one_thread_during_each_run_and_its_own_number_after():
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    said = subprocess.check_output([sys.executable, "-c", WATCH_BLAS], env=env, text=True, timeout=240)
+    assert said == "{1} True\n"

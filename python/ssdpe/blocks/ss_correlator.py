@@ -3,11 +3,13 @@
 
 import threading
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 from gnuradio import gr
 
+from ..dpe.blas import one_blas_thread
 from ..dpe.grid import Grid
 from ..dpe.sampling import Design
 from ..gnss.arrays import ComplexArray
@@ -83,6 +85,7 @@ class ss_correlator(Guarded, gr.sync_block):
         self._encoder = messages.EpochEncoder()
         self._ports: list[str] = []
         self._worker: threading.Thread | None = None
+        self._while_running = ExitStack()
         self._held = 0  # samples that the feeder has, but that are not consumed yet
         self._live_buffer = round(_LIVE_BUFFER_S * (samp_rate or _USUAL_RATE_HZ))
         if live:
@@ -115,6 +118,7 @@ class ss_correlator(Guarded, gr.sync_block):
             self.message_port_pub(symbol(port), self._encoder.encode(epoch, with_curves=port == "caf"))
 
     def start(self) -> bool:
+        self._while_running.enter_context(one_blas_thread())
         self._ports = [port for port in ("bank", "caf") if messages.is_wired(self, port)]
         if isinstance(self._feeder, LiveFeeder):
             self.set_output_multiple(1)
@@ -132,6 +136,7 @@ class ss_correlator(Guarded, gr.sync_block):
             self._feeder.stop()
             self._worker.join()
             self._ask_for_buffer()
+        self._while_running.close()
         self.release()
         return True
 

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..dpe.blas import one_blas_thread
 from .workers import Workers
 
 _Item = TypeVar("_Item")
@@ -56,9 +57,5 @@ def _run_batch(trial: Trial, seed: int, runs: Iterable[int]) -> Any:
 
 
 def on_one_thread(function: Callable[[_Item], _Value], item: _Item) -> _Value:
-    """Threads in BLAS slow small matrices, and change the last digits with the number of cores."""
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1):
+    with one_blas_thread():
         return function(item)
