@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import runpy
 import shlex
+import subprocess
 import sys
 
 import numpy as np
@@ -34,6 +35,13 @@ def test_a_real_sky_comes_from_rinex(shared, capsys):
     assert 5 <= int(capsys.readouterr().err.split()[0]) <= 12
     assert main(["design", *nav, "--time", "2022-03-01T12:00"]) == 2
     assert "2022-01-01" in capsys.readouterr().err
+
+
+def test_the_exit_adds_nothing_to_the_output(shared):
+    nav = ["--nav", str(shared / "recordings/generated/brdc0010.22n"), "--near", "48,11"]
+    command = [sys.executable, "-m", "gnuradio.ssdpe", "design", *nav, "--time", "2022-01-01T12:00"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert done.stderr.endswith("dB-Hz\n")
 
 
 @pytest.mark.parametrize(

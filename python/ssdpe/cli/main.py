@@ -24,6 +24,7 @@ _COMMANDS = {
     "benchmark": "time this receiver against gnss-sdr",
     "doctor": "check the installation",
 }
+_modules: list[object] = []
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
@@ -51,12 +52,21 @@ def _join_negative_values(words: Sequence[str]) -> list[str]:
     return joined
 
 
+def _hasten_exit() -> None:
+    """Spares Python its last search for cycles, which takes half a second.
+
+    The modules are kept alive so that it still empties them; else nanobind reports their functions as leaked.
+    """
+    _modules.extend(sys.modules.values())
+    gc.freeze()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 no fix, 2 bad usage or input, 130 interrupted."""
     words = _join_negative_values(sys.argv[1:] if argv is None else argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # threads only slow our small matrices
     gc.set_threshold(50_000)  # the default spends a tenth of the start-up searching imports for cycles
-    atexit.register(gc.freeze)  # and the same search would add half a second to the exit
+    atexit.register(_hasten_exit)
     try:
         args = _parser(words[0] if words else None).parse_args(words)
         return int(args.run(args))
