@@ -6,6 +6,7 @@ from engine import RATE_HZ, Run, simulated
 from flowgraphs import chain, finish, hints, listen, tag
 from gnuradio import blocks, gr, ssdpe
 from gnuradio.ssdpe.blocks import feeding
+from gnuradio.ssdpe.dpe.blas import one_blas_thread
 
 
 @pytest.fixture(scope="module")
@@ -17,7 +18,8 @@ def test_the_blocks_give_the_engines_fixes_from_any_complex_stream(signal):
     graph, _, sink = chain(signal, ssdpe.ssdpe_solver())
     finish(graph)
     assert sink.summary.fixes == sink.summary.epochs == 25
-    assert sink.summary.last_fix == Run(signal).rows[-1]
+    with one_blas_thread():  # as in the blocks; more threads round differently
+        assert sink.summary.last_fix == Run(signal).rows[-1]
 
 
 def test_the_bank_holds_every_point_of_every_satellite(signal):
