@@ -116,6 +116,16 @@ def test_impossible_orbit_is_refused(change):
     assert collect(message(record=replace(RECORD, **change))).ephemeris is None
 
 
+def test_any_later_subframe_raises_or_clears_the_alert():
+    sound = replace(RECORD, health=0)
+    alerted = replace(sound, alert=True)
+    parts = [message(START, 3, sound), message(START + 18, 1, alerted), message(START + 24, 1, sound)]
+    assert parts[1][30 + 17] != parts[1][29]  # bit 18 of the handover word, sent inverted after a 1
+    said = [collect(np.concatenate(parts[:count])).ephemeris for count in (1, 2, 3)]
+    assert said == [sound, alerted, sound]
+    assert [record.usable for record in said] == [True, False, True]
+
+
 def test_end_of_week():
     record = replace(RECORD, toe=GpsTime(2191, 0), toc=GpsTime(2191, 0))
     bits = message(GpsTime(2190, 604770), 7, record)

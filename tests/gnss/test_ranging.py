@@ -2,7 +2,7 @@
 import numpy as np
 import pymap3d
 import pytest
-from gnuradio.ssdpe.gnss.atmosphere import ionosphere_m, pack_ionosphere, troposphere_m
+from gnuradio.ssdpe.gnss.atmosphere import ionosphere_m, pack_atmosphere, troposphere_m
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
 from gnuradio.ssdpe.gnss.orbit import pack_orbits, satellite_at
 from gnuradio.ssdpe.gnss.place import Place
@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 C = 299792458.0
 NAVIGATION = invented_navigation(GpsTime(2191, 0), 1)
-ORBITS, TERMS = pack_orbits(NAVIGATION.ephemerides), pack_ionosphere(NAVIGATION.ionosphere)
+ORBITS, TERMS = pack_orbits(NAVIGATION.ephemerides), pack_atmosphere(NAVIGATION.ionosphere)
 PLACE, VELOCITY = Place(-33.9, 151.2, 800), np.array([120.0, -80.0, 30.0])
 
 
@@ -47,3 +47,14 @@ def test_sight_agrees_with_a_plain_light_time_solution(tow_s):
         assert view.range_rate_mps[s] == pytest.approx((after - before) / 0.2, abs=1e-3)
         assert (view.azimuth_rad[s], view.elevation_rad[s]) == pytest.approx((azimuth, elevation), abs=1e-4)
         assert view.direction[s] == pytest.approx(direction, abs=1e-8)
+
+
+def test_either_atmosphere_model_can_be_left_out():
+    both, no_ionosphere, no_troposphere = (
+        sight(ORBITS, pack_atmosphere(NAVIGATION.ionosphere, *switches), 1800.0, PLACE.ecef(), VELOCITY)
+        for switches in ((True, True), (False, True), (True, False))
+    )
+    delays_m = [troposphere_m(np.radians(PLACE.lat_deg), PLACE.height_m, el) for el in both.elevation_rad]
+    assert both.range_m - no_ionosphere.range_m == pytest.approx(both.ionosphere_m)
+    assert both.range_m - no_troposphere.range_m == pytest.approx(delays_m, abs=0.01)
+    assert not no_ionosphere.ionosphere_m.any()

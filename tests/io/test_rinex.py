@@ -67,7 +67,7 @@ def test_every_field(read, stated, shape):
     (ephemeris,) = read(header(stated) + record(7, shape)).ephemerides
     expected = {key: value for key, value in FIELDS.items() if key not in ("l2", "l2p", "week", "sent")}
     midnight = GpsTime(2190, 518400)
-    assert vars(ephemeris) == expected | {"prn": 7, "toc": midnight, "toe": midnight}
+    assert vars(ephemeris) == expected | {"prn": 7, "toc": midnight, "toe": midnight, "alert": False}
 
 
 def test_header_terms(read):
@@ -148,6 +148,17 @@ def test_repeats_that_disagree(read):
 )
 def test_impossible_records_are_dropped(read, fault):
     assert prns(read(WHOLE + record(5, **fault) + record(40) + record(6))) == [1, 6, 12]
+
+
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize(
+    ("stated", "metres"),
+    [((0, 1, 2, 15), [2, 2.8, 4, 8192]), ((2, 4, 8), [2, 4, 8]), ((0, 2.8, 4, 4096), [2, 2.8, 4, 4096])],
+)
+def test_accuracy_as_index_or_in_metres(read, version, stated, metres):
+    body = "".join(record(prn, version, accuracy_m=value) for prn, value in enumerate(stated, 1))
+    records = read(header(version) + body).ephemerides
+    assert [(each.accuracy_m, each.usable) for each in records] == [(m, m < 100) for m in metres]
 
 
 def test_week_and_fit_interval_as_writers_give_them(read):

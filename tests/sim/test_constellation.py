@@ -27,7 +27,7 @@ def test_every_place_has_a_good_sky(week):
     for tow_s, lat_deg, lon_deg in random.uniform([0, -90, -180], [604800, 90, 180], (100, 3)):
         time = GpsTime(week, tow_s)
         orbits = pack_orbits(invented_navigation(time, 1).current(time).values())
-        view = sight(orbits, np.zeros(8), tow_s, Place(lat_deg, lon_deg).ecef(), np.zeros(3))
+        view = sight(orbits, np.zeros(10), tow_s, Place(lat_deg, lon_deg).ecef(), np.zeros(3))
         rows = np.column_stack([view.direction, np.ones(31)])[view.elevation_rad > np.radians(5)]
         assert 7 <= len(rows) <= 14
         assert np.linalg.inv(rows.T @ rows).diagonal()[:3].sum() < 4**2

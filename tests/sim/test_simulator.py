@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from gnuradio.ssdpe.gnss.atmosphere import pack_ionosphere
+from gnuradio.ssdpe.gnss.atmosphere import pack_atmosphere
 from gnuradio.ssdpe.gnss.errors import SsdpeError
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
 from gnuradio.ssdpe.gnss.lnav_decoder import FrameSync, MessageCollector
@@ -14,7 +14,7 @@ from gnuradio.ssdpe.gnss.signal import GPS_L1CA, ca_code
 from gnuradio.ssdpe.sim.broadcast import Broadcast
 from gnuradio.ssdpe.sim.constellation import invented_navigation
 from gnuradio.ssdpe.sim.front_end import FrontEnd
-from gnuradio.ssdpe.sim.scenario import Echo, Fade, Scenario
+from gnuradio.ssdpe.sim.scenario import Echo, Fade, Flaw, OscillatorStep, Scenario
 from gnuradio.ssdpe.sim.simulator import Simulator
 from gnuradio.ssdpe.sim.sky import Sky
 from hypothesis import given
@@ -41,17 +41,16 @@ def plain_signal(simulator, indices, prn=PRN, extra_m=0.0):
     lags = np.linspace(-front_end.reach, front_end.reach, 100_001)
     response = front_end.impulse_response(lags)
     area = np.cumsum(response) - response / 2
-    terms, samples = pack_ionosphere(simulator.navigation.ionosphere), []
+    terms, samples = pack_atmosphere(simulator.navigation.ionosphere), []
     record = simulator.navigation.current(start)[prn]
     origin = GpsTime(start.week, start.tow_s // 6 * 6 - 6)
     leap = LeapSeconds(18, 18, 1929, 7)
     bits = np.concatenate(
         [subframe_bits(origin + 6 * n, record, simulator.navigation.ionosphere, leap) for n in range(4)]
     )
-    oscillator = 1 + scenario.oscillator_ppm * 1e-6
     for index in indices:
         t_s = index / scenario.rate_hz
-        true_s = t_s / oscillator
+        true_s = t_s - simulator.clock(t_s)[0, 0] / C
         view = sight(
             pack_orbits([record]), terms, start.tow_s + true_s, simulator.truth(t_s)[0, :3], np.zeros(3)
         )
@@ -77,6 +76,7 @@ def fit(samples, *shapes):
         {},
         {"rate_hz": 2.046e6, "oscillator_ppm": 100},
         {"rate_hz": 4.092e6, "oscillator_ppm": -35, "speed_mps": 300, "start": GpsTime(2190, 604799.9)},
+        {"oscillator_steps": (OscillatorStep(0.1, 3000),), "oscillator_wander_hz": 10},
         {"rate_hz": 30.69e6, "bandwidth_hz": 30e6},
         {"rate_hz": 10e6 / 3, "if_hz": -4e5},
         {"rate_hz": 16.368e6, "if_hz": 4.092e6, "bandwidth_hz": 2.5e6},
@@ -187,6 +187,36 @@ def test_fast_oscillator_has_positive_drift():
     assert drift_mps == pytest.approx(2e-6 * C)
     assert late_mps == pytest.approx(2.04e-6 * C) == pytest.approx(after_m - before_m, rel=1e-5)
     assert simulator.time(8) - simulator.start == pytest.approx(8 - bias_m / C, abs=1e-9)
+
+
+def test_oscillator_step_changes_the_drift_and_not_the_bias():
+    simulator = Simulator(Scenario(oscillator_ppm=0, oscillator_steps=(OscillatorStep(2, -40),)))
+    drift_mps = -40 * C / L1_HZ
+    expected = [[0, 0], [0, drift_mps], [3 * drift_mps, drift_mps]]
+    np.testing.assert_allclose(simulator.clock([1.99, 2, 5]), expected, rtol=1e-6)
+
+
+def test_oscillator_noise_has_its_stated_size_in_any_order_of_reading():
+    t_s, wavelength_m = np.arange(2000.0), C / L1_HZ
+    wandering = Scenario(oscillator_ppm=0, oscillator_wander_hz=60)
+    clock = Simulator(wandering).clock
+    late = clock(1234.0)
+    assert np.diff(clock(t_s)[:, 1]).std() / wavelength_m == pytest.approx(60, rel=0.05)
+    assert np.array_equal(late[0], Simulator(wandering).clock(t_s)[1234])
+    assert not np.array_equal(late, Simulator(replace(wandering, seed=1)).clock(1234.0))
+    bias_m, drift_mps = clock(np.arange(9, 11, 0.005)).T
+    np.testing.assert_allclose(np.diff(bias_m) / 0.005, (drift_mps[1:] + drift_mps[:-1]) / 2, atol=1e-4)
+    white = Simulator(Scenario(oscillator_white_hz=2)).clock(t_s)
+    assert np.diff(white[:, 0]).std() / wavelength_m == pytest.approx(2, rel=0.05)
+
+
+def test_flawed_satellite_states_its_accuracy_and_alert_but_not_its_clock_error():
+    simulator = Simulator(replace(CLEAN, flaws=(Flaw(PRN, 8000, alert=True, clock_error_m=20),)))
+    sound = Simulator(CLEAN).navigation.current(simulator.start)[PRN]
+    said = decode(simulator.navigation, simulator.start, 0, 900).ephemeris
+    assert said == replace(sound, accuracy_m=8192, alert=True)
+    indices = np.arange(0, 4000, 20)
+    assert fit(read(simulator, 0, 4000)[indices], plain_signal(simulator, indices, extra_m=20))[1] < 0.01
 
 
 def decode(navigation, start, first_bit, count):

@@ -9,10 +9,12 @@ from .arrays import FloatArray, short_kernel
 from .constants import SPEED_OF_LIGHT_MPS
 from .ephemeris import Klobuchar
 
+IONOSPHERE_ON, TROPOSPHERE_ON = 8, 9  # places in a packed atmosphere
 
-def pack_ionosphere(terms: Klobuchar | None) -> FloatArray:
-    """Alpha then beta. Without terms, zeros leave the model's night-time delay of 5 ns."""
-    return np.array([*terms.alpha, *terms.beta], float) if terms else np.zeros(8)
+
+def pack_atmosphere(terms: Klobuchar | None, ionosphere: bool = True, troposphere: bool = True) -> FloatArray:
+    """Alpha, beta, then a switch for each model. Without terms, zeros leave the night-time delay of 5 ns."""
+    return np.array([*((*terms.alpha, *terms.beta) if terms else [0] * 8), ionosphere, troposphere], float)
 
 
 @short_kernel

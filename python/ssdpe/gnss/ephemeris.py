@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from .gpstime import GpsTime
 
+_POOREST_ACCURACY_M = 32.0  # a satellite in service states 2 to 6 m; a poorer one does more harm than good
+
 
 @dataclass(frozen=True)
 class Ephemeris:
@@ -39,6 +41,12 @@ class Ephemeris:
     health: int = 0
     accuracy_m: float = 2.0
     fit_interval_h: float = 4.0
+    alert: bool = False  # the satellite warns that it may be worse than `accuracy_m`; RINEX does not say
+
+    @property
+    def usable(self) -> bool:
+        """Whether the satellite's own statements let it take part in a fix."""
+        return self.health == 0 and not self.alert and self.accuracy_m <= _POOREST_ACCURACY_M
 
     def covers(self, time: GpsTime) -> bool:
         """Whether `time` is in the fit interval, with ten minutes' grace for a rough time."""

@@ -49,6 +49,11 @@ def decode_word(word: int, previous: int) -> int | None:
     return data if encode_word(data, previous) == word else None
 
 
+def accuracy_index(accuracy_m: float) -> int:
+    """The URA index whose nominal accuracy is nearest."""
+    return min(range(len(ACCURACIES_M)), key=lambda index: abs(ACCURACIES_M[index] - accuracy_m))
+
+
 def subframe_at(tow_s: float) -> int:
     """Which subframe, 1 to 5, is being sent. Frames start with the week."""
     return int(tow_s % FRAME_S // SUBFRAME_S) + 1
@@ -97,6 +102,7 @@ def _signed(word: int, bit: int, width: int, power: int, unit: float = 1.0) -> F
 # Every subframe.
 TLM_PREAMBLE = Field(1, 1, 8)
 NEXT_TOW = Field(2, 1, 17, SUBFRAME_S)
+ALERT = Field(2, 18, 1)
 SUBFRAME_ID = Field(2, 20, 3)
 
 # Subframes 1 to 3.

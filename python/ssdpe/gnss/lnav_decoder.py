@@ -176,12 +176,13 @@ def _leap_seconds(page: int, now: GpsTime | None) -> int | None:
 
 
 class MessageCollector:
-    """What one satellite's complete frames have said so far. `week` is that of the latest frame."""
+    """What one satellite's complete frames have said so far. `week` and `alert` are the latest frame's."""
 
     def __init__(self, prn: int) -> None:
         self.prn = prn
         self.ephemeris: Ephemeris | None = None
         self.week: int | None = None
+        self.alert = False
         self.ionosphere: Klobuchar | None = None
         self.leap_seconds: int | None = None
         self._tow_s = 0.0
@@ -205,6 +206,9 @@ class MessageCollector:
                 self.ephemeris = _ephemeris(self.prn, self._fresh_subframes(now), now) or self.ephemeris
         elif frame.subframe == 4 and lnav.PAGE_ID.count(data) == lnav.IONOSPHERE_PAGE_ID:
             self.ionosphere, self._utc_page = _ionosphere(data), data
+        self.alert = bool(lnav.ALERT.count(data))
+        if self.ephemeris:
+            self.ephemeris = replace(self.ephemeris, alert=self.alert)
         if self._utc_page is not None:
             self.leap_seconds = _leap_seconds(self._utc_page, now)
 

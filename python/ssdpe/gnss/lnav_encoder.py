@@ -34,7 +34,7 @@ def as_broadcast(record: Ephemeris) -> Ephemeris:
         for fields in lnav.ELEMENTS.values()
         for name, field in fields.items()
     }
-    return replace(record, **elements)
+    return replace(record, accuracy_m=lnav.ACCURACIES_M[lnav.accuracy_index(record.accuracy_m)], **elements)
 
 
 def subframe_bits(
@@ -43,7 +43,7 @@ def subframe_bits(
     """The 300 bits, 0 or 1, of the subframe that starts at `start`, a multiple of six seconds."""
     number = lnav.subframe_at(start.tow_s)
     data = lnav.TLM_PREAMBLE.place(lnav.PREAMBLE) | lnav.SUBFRAME_ID.place(number)
-    data |= lnav.NEXT_TOW.place((start + lnav.SUBFRAME_S).tow_s)
+    data |= lnav.NEXT_TOW.place((start + lnav.SUBFRAME_S).tow_s) | lnav.ALERT.place(record.alert)
     page = start.tow_s // lnav.FRAME_S % _PAGES + 1
     if number <= 3:
         data |= _ephemeris_data(number, record, start.week)
@@ -70,8 +70,8 @@ def _ephemeris_data(number: int, record: Ephemeris, week: int) -> int:
     values = [(field, getattr(record, name)) for name, field in lnav.ELEMENTS[number].items()]
     values.append((lnav.ISSUE[number], record.iode))
     if number == 1:
-        accuracy_index = np.abs(np.array(lnav.ACCURACIES_M) - record.accuracy_m).argmin()
-        values += [(lnav.WEEK, week), (lnav.L2_CODES, 1), (lnav.ACCURACY_INDEX, int(accuracy_index))]
+        values += [(lnav.WEEK, week), (lnav.L2_CODES, 1)]
+        values.append((lnav.ACCURACY_INDEX, lnav.accuracy_index(record.accuracy_m)))
         values += [(lnav.HEALTH, record.health), (lnav.IODC_HIGH, record.iodc >> 8)]
         values.append((lnav.TOC, record.toc.tow_s))
     if number == 2:

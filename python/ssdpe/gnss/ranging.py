@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import FloatArray, short_kernel
-from .atmosphere import ionosphere_m, troposphere_m
+from .atmosphere import IONOSPHERE_ON, TROPOSPHERE_ON, ionosphere_m, troposphere_m
 from .constants import EARTH_ROTATION_RADPS, SPEED_OF_LIGHT_MPS
 from .geodesy import enu_axes, geodetic
 from .orbit import satellite_at
@@ -29,13 +29,13 @@ class Sightings:
 
 def sight(
     orbits: FloatArray,
-    ionosphere: FloatArray,
+    atmosphere: FloatArray,
     tow_s: float,
     position_m: FloatArray,
     velocity_mps: FloatArray,
 ) -> Sightings:
     """Look at packed orbits from an ECEF position at the GPS time of reception."""
-    rows = sight_rows(orbits, ionosphere, float(tow_s), position_m, velocity_mps)
+    rows = sight_rows(orbits, atmosphere, float(tow_s), position_m, velocity_mps)
     return Sightings(rows[0], rows[1], rows[2:5].T, rows[5], rows[6], rows[7])
 
 
@@ -54,7 +54,7 @@ def _line_of_sight(
 @short_kernel
 def sight_rows(
     orbits: FloatArray,
-    ionosphere: FloatArray,
+    atmosphere: FloatArray,
     tow_s: float,
     position_m: FloatArray,
     velocity_mps: FloatArray,
@@ -78,7 +78,8 @@ def sight_rows(
             up = axes[2, 0] * dx + axes[2, 1] * dy + axes[2, 2] * dz
             azimuth = math.atan2(east, north) % (2 * math.pi)
             elevation = math.atan2(up, math.hypot(east, north))
-            range_m = distance - SPEED_OF_LIGHT_MPS * clock_s + troposphere_m(lat, height_m, elevation)
+            range_m = distance - SPEED_OF_LIGHT_MPS * clock_s
+            range_m += atmosphere[TROPOSPHERE_ON] * troposphere_m(lat, height_m, elevation)
             rows[0, s] += range_m / 2
             rows[1, s] += range_m / (2 * dt)
             rows[2, s] += dx / distance / 2
@@ -86,6 +87,6 @@ def sight_rows(
             rows[4, s] += dz / distance / 2
         rows[5, s], rows[6, s] = azimuth, elevation
         # Left out of the rate: the model has a step at dawn and at dusk.
-        rows[7, s] = ionosphere_m(ionosphere, lat, lon, azimuth, elevation, tow_s)
+        rows[7, s] = atmosphere[IONOSPHERE_ON] * ionosphere_m(atmosphere, lat, lon, azimuth, elevation, tow_s)
         rows[0, s] += rows[7, s]
     return rows

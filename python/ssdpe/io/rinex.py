@@ -5,6 +5,7 @@ import io
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..gnss.constants import WEEK_S
 from ..gnss.ephemeris import Ephemeris, NavigationData
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
+from ..gnss.lnav import ACCURACIES_M
 from ..gnss.signal import GPS_L1CA
 from . import rinex_text
 from .compressed import read_unpacked
@@ -105,7 +107,7 @@ def _ephemeris(record: Record, values: Mapping[str, float]) -> Ephemeris | None:
         iode=int(values["IODE"]),
         iodc=int(values["IODC"]),
         health=math.ceil(values["health"]),
-        accuracy_m=values["SVacc"] if values["SVacc"] > 0 else 2.0,
+        accuracy_m=values["SVacc"],
         fit_interval_h=values["FitIntvl"] if 4 <= values["FitIntvl"] <= 146 else 4.0,
     )
 
@@ -122,17 +124,25 @@ def _load(batch: list[Record]) -> Iterator[Ephemeris]:
             yield ephemeris
 
 
+def _with_accuracy_in_metres(records: list[Ephemeris]) -> tuple[Ephemeris, ...]:
+    """Some writers give the URA index, which shows as small whole numbers, some below the best accuracy."""
+    stated, best_m = {record.accuracy_m for record in records}, ACCURACIES_M[0]
+    indices = stated <= set(range(len(ACCURACIES_M))) and min(stated, default=0) < best_m
+    metres = {value: ACCURACIES_M[int(value)] if indices else max(value, best_m) for value in stated}
+    return tuple(replace(record, accuracy_m=metres[record.accuracy_m]) for record in records)
+
+
 def _read_file(path: Path) -> NavigationData:
     text = decode_text(read_unpacked(path, MAX_RINEX_BYTES, "a RINEX file"))
     _check_kind(path, text)
     batches = _batches(path, rinex_text.gps_records(text))
-    ephemerides = tuple(ephemeris for batch in batches for ephemeris in _load(batch))
+    ephemerides = _with_accuracy_in_metres([record for batch in batches for record in _load(batch)])
     return NavigationData(ephemerides, rinex_text.ionosphere(text), rinex_text.leap_seconds(text))
 
 
 def _distinct(ephemerides: Iterable[Ephemeris]) -> tuple[Ephemeris, ...]:
-    """One record for each satellite and epoch: the last, unless another says that it is unhealthy."""
-    by_health = sorted(ephemerides, key=lambda record: record.health != 0)
+    """One record for each satellite and epoch: the last, unless another warns against using it."""
+    by_health = sorted(ephemerides, key=lambda record: not record.usable)
     chosen = {(record.toc, record.prn): record for record in by_health}
     return tuple(chosen[key] for key in sorted(chosen))
 

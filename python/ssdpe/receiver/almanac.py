@@ -3,7 +3,7 @@
 
 from ..gnss import lnav
 from ..gnss.arrays import FloatArray
-from ..gnss.atmosphere import pack_ionosphere
+from ..gnss.atmosphere import pack_atmosphere
 from ..gnss.ephemeris import Ephemeris, NavigationData
 from ..gnss.gpstime import GpsTime, resolve_week
 from ..gnss.lnav_decoder import Frame, MessageCollector
@@ -78,7 +78,7 @@ class Almanac:
         return {prn: record for prn, record in self.records(time).items() if record.health == 0}
 
     def packed_ionosphere(self) -> FloatArray:
-        return pack_ionosphere(self.ionosphere)
+        return pack_atmosphere(self.ionosphere)
 
     def everything(self) -> NavigationData:
         """Given and decoded data together; the decoded record wins where both have a toe."""

@@ -33,11 +33,16 @@ def start_and_navigation(scenario: Scenario) -> tuple[GpsTime, NavigationData]:
     else:
         start = scenario.start or DEFAULT_START
         navigation = invented_navigation(start, scenario.duration_s)
-    records = tuple(
-        replace(record, health=_ALL_SIGNALS_BAD) if record.prn in scenario.unhealthy else record
-        for record in navigation.ephemerides
-    )
+    records = tuple(_flagged(record, scenario) for record in navigation.ephemerides)
     return start, replace(navigation, ephemerides=records)
+
+
+def _flagged(record: Ephemeris, scenario: Scenario) -> Ephemeris:
+    for flaw in scenario.flaws:
+        if flaw.prn == record.prn:
+            accuracy_m = record.accuracy_m if flaw.accuracy_m is None else flaw.accuracy_m
+            record = as_broadcast(replace(record, accuracy_m=accuracy_m, alert=record.alert or flaw.alert))
+    return replace(record, health=_ALL_SIGNALS_BAD) if record.prn in scenario.unhealthy else record
 
 
 def _from_files(

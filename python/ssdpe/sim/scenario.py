@@ -78,6 +78,33 @@ class Echo:
 
 
 @dataclass(frozen=True)
+class Flaw:
+    """What one satellite says of its own quality, and an error of its clock that it does not tell."""
+
+    prn: int
+    accuracy_m: float | None = None  # the URA; None keeps that of its ephemeris
+    alert: bool = False
+    clock_error_m: float = 0.0  # positive makes its range longer
+
+    def __post_init__(self) -> None:
+        _check_prns("flaws", (self.prn,))
+        check_range("flaws: accuracy_m", self.accuracy_m, 0, 8192)
+        check_range("flaws: clock_error_m", self.clock_error_m, -1e6, 1e6)
+
+
+@dataclass(frozen=True)
+class OscillatorStep:
+    """A lasting change of the oscillator's frequency, in Hz at L1; positive is faster."""
+
+    t_s: float
+    step_hz: float
+
+    def __post_init__(self) -> None:
+        check_range("oscillator_steps: t_s", self.t_s, 0, LONGEST_S)
+        check_range("oscillator_steps: step_hz", self.step_hz, -1e5, 1e5)
+
+
+@dataclass(frozen=True)
 class Waypoint:
     t_s: float
     place: Place
@@ -117,6 +144,11 @@ class Scenario:
     oscillator_ppb_per_s: float = 0.0
     noise: bool = True
 
+    oscillator_steps: tuple[OscillatorStep, ...] = ()
+    oscillator_wander_hz: float = 0.0  # random-walk frequency: the RMS change at L1 in one second
+    oscillator_white_hz: float = 0.0  # white frequency noise: the RMS at L1 of a one-second mean
+    flaws: tuple[Flaw, ...] = ()
+
     def __post_init__(self) -> None:
         check_range("duration_s", self.duration_s, 0.001, LONGEST_S)
         check_range("seed", self.seed, 0, math.inf)
@@ -124,6 +156,7 @@ class Scenario:
         self._check_motion()
         self._check_sky()
         self._check_front_end()
+        self._check_oscillator()
 
     @property
     def centre_hz(self) -> float:
@@ -175,7 +208,14 @@ class Scenario:
                 "Change if_hz or the rate, or give bandwidth_hz to accept aliasing."
             )
         check_range("bits", self.bits, 1, 8)
+
+    def _check_oscillator(self) -> None:
         check_range("oscillator_ppm", self.oscillator_ppm, -200, 200)
-        check_range("oscillator_ppb_per_s", self.oscillator_ppb_per_s, -100, 100)
+        check_range("oscillator_ppb_per_s", self.oscillator_ppb_per_s, -1000, 1000)
+        check_range("oscillator_wander_hz", self.oscillator_wander_hz, 0, 300)
+        check_range("oscillator_white_hz", self.oscillator_white_hz, 0, 100)
+        check_range("the number of oscillator_steps", len(self.oscillator_steps), 0, _MOST_EVENTS)
+        steps_hz = sum(abs(step.step_hz) for step in self.oscillator_steps)
+        check_range("the sum of the oscillator_steps' sizes, in Hz,", steps_hz, 0, 3e5)
         final_ppm = self.oscillator_ppm + self.oscillator_ppb_per_s * self.duration_s / 1000
         check_range("the oscillator's error at the end, in ppm,", final_ppm, -200, 200)

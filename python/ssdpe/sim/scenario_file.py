@@ -12,7 +12,7 @@ from ..gnss.gpstime import GpsTime
 from ..io.files import as_path
 from ..io.settings_file import check_keys, load_yaml
 from ..io.values import parse_count, parse_number, parse_place, parse_switch, parse_time
-from .scenario import Echo, Fade, Scenario, Waypoint, check_range
+from .scenario import Echo, Fade, Flaw, OscillatorStep, Scenario, Waypoint, check_range
 
 _Parser = Callable[[Any, str], Any]
 
@@ -87,7 +87,7 @@ def _file_name(value: Any, key: str) -> Path:
 
 _PARSERS: dict[str, _Parser] = {
     **dict.fromkeys(("seed", "max_satellites", "bits", "prn"), parse_count),
-    **dict.fromkeys(("real", "noise", "direct"), parse_switch),
+    **dict.fromkeys(("real", "noise", "direct", "alert"), parse_switch),
     **dict.fromkeys(("prns", "unhealthy"), _prns),
     "start": _start,
     "place": parse_place,
@@ -97,4 +97,6 @@ _PARSERS: dict[str, _Parser] = {
     "waypoints": _list_of(_record(Waypoint)),
     "fades": _list_of(_record(Fade)),
     "echoes": _list_of(_record(Echo)),
+    "flaws": _list_of(_record(Flaw)),
+    "oscillator_steps": _list_of(_record(OscillatorStep)),
 }

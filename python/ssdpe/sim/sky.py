@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..gnss.arrays import BoolArray, FloatArray
-from ..gnss.atmosphere import pack_ionosphere
+from ..gnss.atmosphere import pack_atmosphere
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
@@ -15,6 +15,7 @@ from ..gnss.orbit import pack_orbits
 from ..gnss.ranging import sight
 from ..gnss.signal import GPS_L1CA
 from .broadcast import Broadcast, start_and_navigation
+from .oscillator import Oscillator
 from .scenario import Echo, Fade, Scenario
 from .synthesis import Paths
 from .trajectory import make_trajectory
@@ -28,11 +29,12 @@ class Sky:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
+        self.clock = Oscillator(scenario).clock
         self.start, self.navigation = start_and_navigation(scenario)
         self._broadcast = Broadcast(self.navigation, self.start)
         self._lead_s = self.start - self._broadcast.origin
         self._trajectory = make_trajectory(scenario)
-        self._ionosphere = pack_ionosphere(self.navigation.ionosphere)
+        self._ionosphere = pack_atmosphere(self.navigation.ionosphere)
         self._orbits = lru_cache(maxsize=4)(self._pack_frame)
         self.prns = self._choose_satellites()
         self._satellite = np.array([self.prns.index(prn) for prn in self._path_prns()])
@@ -42,13 +44,6 @@ class Sky:
     def elapsed_s(self, t_s: FloatArray) -> FloatArray:
         """True time since the first sample."""
         return t_s - self.clock(t_s)[0] / SPEED_OF_LIGHT_MPS
-
-    def clock(self, t_s: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The receiver clock's lead in metres, which is zero at the first sample, and its drift in m/s."""
-        offset, ageing = self._scenario.oscillator_ppm * 1e-6, self._scenario.oscillator_ppb_per_s * 1e-9
-        first_gain = offset / (1 + offset)  # seconds gained in one of the receiver's seconds
-        gain = first_gain + ageing * t_s
-        return SPEED_OF_LIGHT_MPS * t_s * (first_gain + gain) / 2, SPEED_OF_LIGHT_MPS * gain / (1 - gain)
 
     def position_m(self, elapsed_s: FloatArray) -> FloatArray:
         return self._trajectory(elapsed_s)
@@ -69,6 +64,8 @@ class Sky:
         """The signals over the blocks between `edges_s`: first the direct ones, then the echoes."""
         range_m, ionosphere_m, elevation_rad = self._look(self.prns, edges_s)
         range_m = range_m + self.clock(edges_s)[0][:, None]
+        for flaw in self._scenario.flaws:
+            range_m[:, self.prns.index(flaw.prn)] += flaw.clock_error_m
         cycles = self._phase_cycles - (range_m - 2 * ionosphere_m) / GPS_L1CA.wavelength_m
         range_m, cycles = range_m[:, self._satellite], cycles[:, self._satellite]
         for path, echo in enumerate(self._scenario.echoes, len(self.prns)):
@@ -139,6 +136,7 @@ class Sky:
             )
         _require(tuple(echo.prn for echo in scenario.echoes), chosen, "echoes", self.start)
         _require(tuple(prn for fade in scenario.fades for prn in fade.prns), chosen, "fades", self.start)
+        _require(tuple(flaw.prn for flaw in scenario.flaws), chosen, "flaws", self.start)
         return tuple(sorted(chosen))
 
 

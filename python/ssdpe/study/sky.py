@@ -61,7 +61,7 @@ class Sky:
         cls, nav: str | Path | Sequence[str | Path], utc: datetime, lat_deg: float, lon_deg: float
     ) -> Sky:
         """The healthy satellites above 10° at that time and place."""
-        from ..gnss.atmosphere import pack_ionosphere
+        from ..gnss.atmosphere import pack_atmosphere
         from ..gnss.orbit import pack_orbits
         from ..gnss.ranging import sight
         from ..io.rinex import read_navigation
@@ -72,7 +72,7 @@ class Sky:
         if records:
             seen = sight(
                 pack_orbits(records),
-                pack_ionosphere(None),
+                pack_atmosphere(None),
                 time.tow_s,
                 Place(lat_deg, lon_deg).ecef(),
                 np.zeros(3),

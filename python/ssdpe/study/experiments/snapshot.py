@@ -8,7 +8,7 @@ from ...dpe.curves import wipe_bits
 from ...dpe.sampling import geometry
 from ...dpe.shape import doppler_shape, noise_spectrum, shape_of_spectrum
 from ...gnss.arrays import FloatArray
-from ...gnss.atmosphere import pack_ionosphere
+from ...gnss.atmosphere import pack_atmosphere
 from ...gnss.geodesy import enu_axes, geodetic
 from ...gnss.orbit import pack_orbits
 from ...gnss.ranging import sight
@@ -26,7 +26,7 @@ def _true_replicas(simulator: Simulator, t_s: float) -> tuple[Replicas, FloatArr
     time, truth, prns = simulator.time(t_s), simulator.truth(t_s)[0], list(simulator.elevations_deg(t_s))
     records = simulator.navigation.current(time)
     orbits = pack_orbits(records[prn] for prn in prns)
-    seen = sight(orbits, pack_ionosphere(simulator.navigation.ionosphere), time.tow_s, truth[:3], truth[3:])
+    seen = sight(orbits, pack_atmosphere(simulator.navigation.ionosphere), time.tow_s, truth[:3], truth[3:])
     code_periods = time.tow_s % 1 / SIGNAL.period_s - seen.range_m / SIGNAL.period_m
     doppler_hz = -(seen.range_rate_mps + simulator.clock(t_s)[0, 1]) / SIGNAL.wavelength_m
     return Replicas(np.array(prns), code_periods, doppler_hz), geometry(seen.azimuth_rad, seen.elevation_rad)
