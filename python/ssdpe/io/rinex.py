@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -99,11 +100,12 @@ def _ephemeris(record: Record, values: Mapping[str, float]) -> Ephemeris | None:
     toe = GpsTime(toc.week + round((toc.tow_s - values["Toe"]) / WEEK_S), values["Toe"])
     if abs(toe - toc) > 4 * 3600 or not all(0 <= values[name] < 1024 for name in ("IODE", "IODC", "health")):
         return None
+    terms: dict[str, Any] = {ours: values[name] for ours, (name, _, _) in _TERMS.items()}
     return Ephemeris(
         record.prn,
         toc,
         toe,
-        **{ours: values[name] for ours, (name, _, _) in _TERMS.items()},
+        **terms,
         iode=int(values["IODE"]),
         iodc=int(values["IODC"]),
         health=math.ceil(values["health"]),
