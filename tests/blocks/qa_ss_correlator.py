@@ -7,6 +7,8 @@ from flowgraphs import chain, finish, hints, listen, tag
 from gnuradio import blocks, gr, ssdpe
 from gnuradio.ssdpe.blocks import feeding
 from gnuradio.ssdpe.dpe.blas import one_blas_thread
+from gnuradio.ssdpe.dpe.sampling import Design
+from gnuradio.ssdpe.receiver.settings import Settings
 
 
 @pytest.fixture(scope="module")
@@ -90,3 +92,13 @@ def test_a_missing_wire_ends_the_run_with_its_cause(signal, monkeypatch, with_so
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(ssdpe.SsdpeError):
         ssdpe.ss_correlator(**arguments)
+
+
+def test_arguments_may_have_units_and_be_arrays_or_a_design():
+    design = Design.grid(4)
+    arguments = {"epoch_ms": "10ms", "if_freq": "250k", "bandwidth": "2 MHz", "elevation_mask_deg": "10°"}
+    receiver = ssdpe.ssdpe_receiver(
+        "4M", near=np.array([47, 8]), exclude=np.array([3, 8]), points=design, grid_beta_m="5 m", **arguments
+    )
+    settings = receiver._correlator._feeder.settings
+    assert settings == Settings(design, 0.01, 250e3, 2e6, "measured", 10, settings.reach_m, frozenset({3, 8}))

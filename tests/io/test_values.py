@@ -18,12 +18,12 @@ from hypothesis import strategies as st
     ],
 )  # fmt: skip
 def test_numbers(text):
-    assert parse_number(text) == 2.6e6
+    assert parse_number(text, unit="Hz") == 2.6e6
 
 
 def test_units():
-    assert parse_number("\u22124.092 MHz") == -4_092_000
-    assert parse_number("20 ms") == parse_number("20000 µs", unit="s") == 0.02
+    assert parse_number("\u22124.092 MHz", "if_hz") == -4_092_000
+    assert parse_number("20 ms", "epoch_s") == parse_number("20000 µs", unit="s") == 0.02
     assert (parse_number("150m", unit="m"), parse_number("4m", unit="Hz")) == (150, 4e6)
     with pytest.raises(SsdpeError, match="--start: '4M' is not a number in s"):
         parse_number("4M", "--start", "s")

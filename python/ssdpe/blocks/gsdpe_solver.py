@@ -2,12 +2,14 @@
 """The paper's baseline."""
 
 from ..dpe.grid import Grid
+from ..io.values import parse_number
 from ..receiver.navigator import Navigator
 from .arguments import whole_number
 from .solver_base import Solver
 
 
 def make_grid(single_grid: bool, alpha: int, beta_m: float, beta_mps: float) -> Grid:
+    beta_m, beta_mps = parse_number(beta_m or 0, "grid_beta_m"), parse_number(beta_mps or 0, "grid_beta_mps")
     return Grid(
         whole_number(alpha, "the grid's alpha") or None, beta_m or None, beta_mps or None, not single_grid
     )

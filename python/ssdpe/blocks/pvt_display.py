@@ -4,6 +4,7 @@
 from typing import TYPE_CHECKING
 
 from ..gnss.errors import SsdpeError
+from ..io.values import parse_number
 from .display.board import Board
 from .failure import guarded
 from .message_sink import MessageSink
@@ -23,6 +24,7 @@ class pvt_display(MessageSink):
         super().__init__(
             "pvt_display", {"pvt": self._on_pvt, "status": self._on_status, "surface": self._on_surface}
         )
+        refresh_hz = parse_number(refresh_hz, "refresh_hz")
         if not 0.1 <= refresh_hz <= 30:
             raise SsdpeError(f"pvt_display: refresh_hz is {refresh_hz}. Give a rate from 0.1 to 30.")
         try:

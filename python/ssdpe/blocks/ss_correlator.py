@@ -4,7 +4,6 @@
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
-from pathlib import Path
 
 import numpy as np
 from gnuradio import gr
@@ -14,12 +13,15 @@ from ..dpe.grid import Grid
 from ..dpe.sampling import Design
 from ..gnss.arrays import ComplexArray
 from ..gnss.errors import SsdpeError
+from ..io.values import parse_number
 from ..receiver.epoch import Epoch
 from ..receiver.settings import Settings
 from . import messages
 from .arguments import (
     NavArgument,
     PlaceArgument,
+    PointsArgument,
+    PrnsArgument,
     TimeArgument,
     read_design,
     read_hints,
@@ -56,22 +58,27 @@ class ss_correlator(Guarded, gr.sync_block):
         alpha: int = 2,
         beta_m: float = 150.0,
         beta_mps: float = 15.0,
-        points: str | Path = "",
+        points: PointsArgument = "",
         epoch_ms: float = 20.0,
         if_freq: float = 0.0,
         bandwidth: float = 0.0,
         shape: str = "measured",
         elevation_mask_deg: float = 5.0,
-        exclude: str | Sequence[int] = "",
+        exclude: PrnsArgument = "",
         reach_m: float = 0.0,
     ) -> None:
-        design = (
-            read_design(points) if points else Design.grid(whole_number(alpha, "alpha"), beta_m, beta_mps)
-        )
+        samp_rate = parse_number(samp_rate, "samp_rate", "Hz")
+        steps = parse_number(beta_m, "beta_m"), parse_number(beta_mps, "beta_mps")
         settings = Settings(
-            design, epoch_ms / 1e3, float(if_freq), float(bandwidth) or None, shape, elevation_mask_deg,
-            reach_m or Grid().reach_m, read_prns(exclude),
-        )  # fmt: skip
+            design=read_design(points) if points else Design.grid(whole_number(alpha, "alpha"), *steps),
+            epoch_s=parse_number(epoch_ms, "epoch_ms") / 1e3,
+            if_hz=parse_number(if_freq, "if_freq", "Hz"),
+            bandwidth_hz=parse_number(bandwidth, "bandwidth", "Hz") or None,
+            shape=shape,
+            elevation_mask_deg=parse_number(elevation_mask_deg, "elevation_mask_deg"),
+            reach_m=parse_number(reach_m or 0, "reach_m") or Grid().reach_m,
+            excluded_prns=read_prns(exclude),
+        )
         if samp_rate:
             settings.check_rate(samp_rate)
         hints = read_hints(nav, time, near)
@@ -81,7 +88,7 @@ class ss_correlator(Guarded, gr.sync_block):
             self.set_msg_handler(symbol(port), handler)
         for port in ("bank", "caf"):
             self.message_port_register_out(symbol(port))
-        self._feeder = (LiveFeeder if live else Feeder)(float(samp_rate), settings, hints, self._publish)
+        self._feeder = (LiveFeeder if live else Feeder)(samp_rate, settings, hints, self._publish)
         self._encoder = messages.EpochEncoder()
         self._ports: list[str] = []
         self._worker: threading.Thread | None = None

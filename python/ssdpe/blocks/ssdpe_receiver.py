@@ -1,13 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The whole receiver in one block."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
 from gnuradio import gr
 
 from ..receiver.settings import check_choice
-from .arguments import NavArgument, PlaceArgument, TimeArgument
+from .arguments import NavArgument, PlaceArgument, PointsArgument, PrnsArgument, TimeArgument
 from .gsdpe_solver import gsdpe_solver, make_grid
 from .solver_base import Solver
 from .ss_correlator import ss_correlator
@@ -35,13 +32,13 @@ class ssdpe_receiver(gr.hier_block2):
         alpha: int = 2,
         beta_m: float = 150.0,
         beta_mps: float = 15.0,
-        points: str | Path = "",
+        points: PointsArgument = "",
         epoch_ms: float = 20.0,
         if_freq: float = 0.0,
         bandwidth: float = 0.0,
         shape: str = "measured",
         elevation_mask_deg: float = 5.0,
-        exclude: str | Sequence[int] = "",
+        exclude: PrnsArgument = "",
         single_grid: bool = False,
         grid_alpha: int = 0,
         grid_beta_m: float = 0.0,

@@ -107,12 +107,12 @@ def _gain(value: object) -> Gain:
     from ..io.values import parse_number
 
     if isinstance(value, Mapping):
-        return {str(name): parse_number(each, "--gain") for name, each in value.items()}
+        return {str(name): parse_number(each, "--gain", "dB") for name, each in value.items()}
     text = str(value).strip()
     if "=" in text:
         pairs = (part.partition("=") for part in text.split(","))
         return _gain({name.strip(): each for name, _, each in pairs})
-    return "auto" if text.lower() == "auto" else parse_number(value, "--gain")
+    return "auto" if text.lower() == "auto" else parse_number(value, "--gain", "dB")
 
 
 @contextmanager

@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 _GROUPS: dict[str, dict[str, tuple[str | None, str]]] = {
     "hints (each shortens the start; none is needed)": {
         "nav": ("RINEX", "navigation file; may be given more than once"),
-        "time": ("UTC", "time of the first sample, within 5 minutes, like 2022-01-01T12:00:00Z"),
+        "time": (
+            "UTC",
+            "time of the first sample, within 5 minutes: 2022-01-01T12:00:00Z, or GPS WEEK:SECONDS",
+        ),
         "near": ("LAT,LON[,HEIGHT]", "place within 100 km, in degrees and metres"),
     },
     "results": {
@@ -54,10 +57,10 @@ _GROUPS: dict[str, dict[str, tuple[str | None, str]]] = {
 RECEIVER_KEYS = tuple(key for group in _GROUPS.values() for key in group)
 _LISTS = ("nav", "output")
 _PATHS = (*_LISTS, "points", "truth")
-_NUMBERS = {
-    "bandwidth": "Hz", "elevation_mask": "", "epoch_ms": "", "alpha": "", "beta_m": "m", "beta_mps": "m/s",
-    "grid_alpha": "", "grid_beta_m": "m", "grid_beta_mps": "m/s",
-}  # fmt: skip
+# Each with its unit, unless its name ends in it.
+_NUMBERS = {"bandwidth": "Hz", "elevation_mask": "degrees"} | dict.fromkeys(
+    ("epoch_ms", "alpha", "beta_m", "beta_mps", "grid_alpha", "grid_beta_m", "grid_beta_mps"), ""
+)
 
 
 def flag(key: str) -> str:
@@ -83,20 +86,31 @@ def gather_options(args: argparse.Namespace, keys: Iterable[str]) -> dict[str, A
     keys = tuple(keys)
     options = _read_settings(Path(args.config), keys) if args.config else {}
     options |= {key: getattr(args, key) for key in keys if getattr(args, key) is not None}
+    options |= {key: _listed(key, options[key], Path()) for key in _LISTS if key in options}
     return options | {"quiet": parse_switch(options.get("quiet", False), "--quiet"), "config": args.config}
+
+
+def _listed(key: str, names: list[str], folder: Path) -> list[str]:
+    """With "a, b" taken as two names."""
+    if key == "output":
+        from ..io.results.files import output_names
+
+        return output_names(names)
+    from ..io.values import input_names
+
+    return input_names(names, folder)
 
 
 def _read_settings(path: Path, keys: tuple[str, ...]) -> dict[str, Any]:
     """File names in it are relative to its own folder."""
-    from ..io.settings_file import check_keys, load_yaml
+    from ..io.settings_file import check_keys, check_version, load_yaml
 
     given = {
         key: value
         for key, value in check_keys(load_yaml(path), (*keys, "version"), path).items()
         if value is not None
     }
-    if given.pop("version", 1) != 1:
-        raise SsdpeError(f"{path}: is of a version that needs a newer gr-ssdpe; this one reads version 1")
+    check_version(given.pop("version", None), path)
     for key in _PATHS:
         value = given.get(key)
         if value is None or (key == "truth" and not str(value).lower().endswith(".csv")):
@@ -106,6 +120,7 @@ def _read_settings(path: Path, keys: tuple[str, ...]) -> dict[str, Any]:
             raise SsdpeError(
                 f"{path}: {key} must be a file name{', or a list of them' if key in _LISTS else ''}"
             )
+        names = _listed(key, names, path.parent) if key in _LISTS else names
         paths = [str(path.parent / Path(name).expanduser()) for name in names]
         given[key] = paths if key in _LISTS else paths[0]
     try:

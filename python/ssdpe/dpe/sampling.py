@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import itertools
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,19 +19,19 @@ MOST_REACH_MPS = 400.0
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Offsets from the centre, (point, 4): east, north, up and clock."""
+    """Offsets from the centre, (point, 4): east, north, up and clock. Lists are made arrays."""
 
     position_m: FloatArray
     velocity_mps: FloatArray
 
     def __post_init__(self) -> None:
-        domains = (
-            ("position", self.position_m, MOST_REACH_M, "m"),
-            ("velocity", self.velocity_mps, MOST_REACH_MPS, "m/s"),
-        )
-        for name, points, limit, unit in domains:
-            if points.ndim != 2 or points.shape[1] != 4 or not np.isfinite(points).all():
-                raise SsdpeError(f"each {name} point needs four numbers: east, north, up and clock")
+        for field, limit, unit in (
+            ("position_m", MOST_REACH_M, "m"),
+            ("velocity_mps", MOST_REACH_MPS, "m/s"),
+        ):
+            name = field.partition("_")[0]
+            points = _as_points(getattr(self, field), name)
+            object.__setattr__(self, field, points)
             if not 2 <= len(points) <= MOST_POINTS:
                 raise SsdpeError(f"{len(points)} {name} points: use from 2 to {MOST_POINTS}")
             if reach(points) > limit:
@@ -57,6 +58,14 @@ class Design:
             raise SsdpeError(f"beta must be positive, not {beta_m} m and {beta_mps} m/s")
         steps = np.array(list(itertools.product(np.arange(alpha + 1) - alpha / 2, repeat=4)))
         return cls(steps * beta_m, steps * beta_mps)
+
+
+def _as_points(rows: object, name: str) -> FloatArray:
+    with suppress(TypeError, ValueError, OverflowError):
+        points = np.array(rows, float)
+        if points.ndim == 2 and points.shape[1] == 4 and np.isfinite(points).all():
+            return points
+    raise SsdpeError(f"each {name} point needs four numbers: east, north, up and clock")
 
 
 def reach(points: FloatArray) -> float:

@@ -11,6 +11,7 @@ from typing import Any
 from ..gnss.errors import SsdpeError
 from .files import as_path
 from .text import quoted, read_text
+from .values import parse_number
 
 MAX_YAML_BYTES = 1_000_000
 MAX_YAML_VALUES = 200_000  # with every alias written out
@@ -115,6 +116,18 @@ def load_yaml(path: str | Path) -> dict[str, Any]:
     if settings is not None and not isinstance(settings, dict):
         raise SsdpeError(f"{path}: holds no settings. Write one 'key: value' on each line, with the space.")
     return {str(key): value for key, value in (settings or {}).items()}
+
+
+def check_version(version: object, path: str | Path) -> None:
+    """Of a file's format. None stands for a file that does not say."""
+    try:
+        number = 1 if version is None else parse_number(str(version).lower().removeprefix("v"))
+    except SsdpeError:
+        number = 0
+    if number > 1:
+        raise SsdpeError(f"{path}: is of version {number:g}, which needs a newer gr-ssdpe; this one reads 1.")
+    if number < 1:
+        raise SsdpeError(f"{path}: {quoted(version)} is no version of this format. Write 'version: 1'.")
 
 
 def _normalised(key: object) -> str:

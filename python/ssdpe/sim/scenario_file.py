@@ -16,8 +16,6 @@ from .scenario import Echo, Fade, Flaw, OscillatorStep, Scenario, Waypoint, chec
 
 _Parser = Callable[[Any, str], Any]
 
-_UNITS = {"s": "s", "hz": "Hz", "m": "m", "mps": "m/s"}
-
 
 def load_scenario(
     path: Path | str, defaults: Mapping[str, Any] | None = None, overrides: Mapping[str, Any] | None = None
@@ -39,13 +37,10 @@ def load_scenario(
 def _parse_values(mapping: Mapping[str, Any]) -> dict[str, Any]:
     """A key with no value keeps its default."""
     return {
-        key: _PARSERS.get(key, _number)(value, key) for key, value in mapping.items() if value is not None
+        key: _PARSERS.get(key, parse_number)(value, key)
+        for key, value in mapping.items()
+        if value is not None
     }
-
-
-def _number(value: Any, key: str) -> float:
-    unit = "" if key == "oscillator_ppb_per_s" else _UNITS.get(key.rpartition("_")[2], "")
-    return parse_number(value, key, unit)
 
 
 def _list_of(parser: _Parser) -> _Parser:

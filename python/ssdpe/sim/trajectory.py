@@ -12,6 +12,7 @@ from ..gnss.arrays import ComplexArray, FloatArray
 from ..gnss.errors import SsdpeError
 from ..gnss.geodesy import enu_axes, geodetic
 from ..gnss.place import Place
+from ..io.table import read_table
 from ..io.text import read_text
 from .scenario import Scenario, check_place, check_range
 
@@ -93,12 +94,11 @@ def _spline(name: str, rows: FloatArray, duration_s: float) -> Trajectory:
 
 def _read_track(path: Path) -> FloatArray:
     """Rows of time and ECEF position. Rows without a position, as in a list of fixes, are left out."""
-    header, *rows = _read_table(path) or [[]]
-    header = [name.lower() for name in header]
+    header, *rows = _read_table(path)
     columns = next((names for names in _TRACK_COLUMNS if set(names) <= set(header)), None)
     if columns is None:
         wanted = " or ".join(",".join(names) for names in _TRACK_COLUMNS)
-        raise SsdpeError(f"{path}: the first line does not name a track's columns. Use {wanted}.")
+        raise SsdpeError(f"{path}: no line names a track's columns. Use {wanted}.")
     indices, points = [header.index(name) for name in columns], []
     for row in rows:
         try:
@@ -115,11 +115,9 @@ def _read_track(path: Path) -> FloatArray:
 
 
 def _read_table(path: Path) -> list[list[str]]:
-    lines = read_text(path, _LARGEST_TRACK_BYTES, "a track").strip().split("\n")
-    delimiter = max(",;\t", key=lines[0].count)
-    mark = "," if delimiter == "," else "."  # commas that do not part the cells are decimal commas
+    text = read_text(path, _LARGEST_TRACK_BYTES, "a track")
     try:
-        rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        return [[cell.strip().replace(",", mark) for cell in row] for row in rows if "".join(row).strip()]
+        header, rows = read_table(text, sum(_TRACK_COLUMNS, ()))
+        return [header, *(cells for _, cells in rows)]
     except csv.Error:
         raise SsdpeError(f"{path}: this is not a CSV file. Give the track as text.") from None

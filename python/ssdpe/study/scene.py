@@ -12,6 +12,7 @@ from ..dpe.shape import Shape, band_limited, doppler_shape, triangle
 from ..gnss.arrays import FloatArray
 from ..gnss.errors import SsdpeError
 from ..gnss.signal import GPS_L1CA as SIGNAL
+from ..io.values import parse_number
 from .sky import Sky
 
 DOMAINS = ("position", "velocity")
@@ -28,6 +29,8 @@ class Scene:
     epoch_s: float = 0.02
 
     def __post_init__(self) -> None:
+        for name in ("bandwidth_hz", "epoch_s"):
+            object.__setattr__(self, name, parse_number(getattr(self, name), name))
         if not 1e6 <= self.bandwidth_hz <= 30.69e6:
             raise SsdpeError(f"a bandwidth of {self.bandwidth_hz:g} Hz: give one from 1M to 30.69M")
         if not 0.001 <= self.epoch_s <= 1:
@@ -67,7 +70,7 @@ def models(scene: Scene, design: Design, shapes: tuple[Shape, Shape], epsilon: f
 
 def snr(scene: Scene, cn0_dbhz: float | FloatArray, filtered: bool = True) -> FloatArray:
     """Of one correlation, per satellite."""
-    levels = np.broadcast_to(cn0_dbhz, len(scene.sky))
+    levels = np.broadcast_to([parse_number(each, "cn0_dbhz") for each in np.ravel(cn0_dbhz)], len(scene.sky))
     if filtered:
         return bound.correlation_snr(SIGNAL, scene.bandwidth_hz, scene.epoch_s, levels)
     return 10 ** (levels / 10) * scene.epoch_s

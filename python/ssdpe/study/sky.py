@@ -14,8 +14,8 @@ from ..dpe.sampling import geometry
 from ..gnss.arrays import FloatArray
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
-from ..gnss.place import Place
 from ..gnss.signal import GPS_L1CA
+from ..io.values import input_names, parse_count, parse_number, parse_place, parse_time
 
 MASK_DEG = 10.0
 _GOLDEN_ANGLE_DEG = 137.5
@@ -30,7 +30,7 @@ class Sky:
 
     def __post_init__(self) -> None:
         for name in ("azimuth_deg", "elevation_deg"):  # lists would not do as a cache's key
-            object.__setattr__(self, name, tuple(map(float, getattr(self, name))))
+            object.__setattr__(self, name, tuple(parse_number(angle, name) for angle in getattr(self, name)))
         if not 4 <= len(self.azimuth_deg) == len(self.elevation_deg) <= len(GPS_L1CA.prns):
             raise SsdpeError(
                 f"a sky needs an azimuth and an elevation for 4 to {len(GPS_L1CA.prns)} satellites"
@@ -51,14 +51,15 @@ class Sky:
         return float(np.sqrt(np.trace(np.linalg.inv(self.geometry.T @ self.geometry))))
 
     @classmethod
-    def spread(cls, satellites: int = 8) -> Sky:
-        """An open sky: a spiral from 80° down to 15°."""
-        azimuth_deg = (20 + _GOLDEN_ANGLE_DEG * np.arange(satellites)) % 360
-        return cls(tuple(azimuth_deg), tuple(np.linspace(80, 15, max(satellites, 0))))
+    def spread(cls, n: int = 8, *, satellites: int | None = None) -> Sky:
+        """An open sky: `n` satellites on a spiral from 80° down to 15°. `satellites` is the same as `n`."""
+        count = parse_count(n if satellites is None else satellites, "the number of satellites")
+        azimuth_deg = (20 + _GOLDEN_ANGLE_DEG * np.arange(count)) % 360
+        return cls(tuple(azimuth_deg), tuple(np.linspace(80, 15, count)))
 
     @classmethod
     def from_rinex(
-        cls, nav: str | Path | Sequence[str | Path], utc: datetime, lat_deg: float, lon_deg: float
+        cls, nav: str | Path | Sequence[str | Path], utc: datetime | str, lat_deg: float, lon_deg: float
     ) -> Sky:
         """The healthy satellites above 10° at that time and place."""
         from ..gnss.atmosphere import pack_atmosphere
@@ -66,15 +67,15 @@ class Sky:
         from ..gnss.ranging import sight
         from ..io.rinex import read_navigation
 
-        paths = [nav] if isinstance(nav, str | Path) else nav
-        navigation, time = read_navigation(paths), GpsTime.from_utc(utc)
+        paths, place = input_names(nav), parse_place((lat_deg, lon_deg), "the place")
+        navigation, time = read_navigation(paths), GpsTime.from_utc(parse_time(utc, "the time"))
         records = [record for record in navigation.current(time).values() if not record.health]
         if records:
             seen = sight(
                 pack_orbits(records),
                 pack_atmosphere(None),
                 time.tow_s,
-                Place(lat_deg, lon_deg).ecef(),
+                place.ecef(),
                 np.zeros(3),
             )
             high = seen.elevation_rad > np.radians(MASK_DEG)

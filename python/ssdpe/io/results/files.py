@@ -9,6 +9,7 @@ from pathlib import Path
 from ...gnss.errors import SsdpeError
 from ...gnss.place import Place
 from ...gnss.results import Fix, Status
+from ..typed.lists import PathName, PathNames, file_names
 from .format import Format
 from .nmea import Nmea
 from .report import Report
@@ -19,9 +20,6 @@ from .target import Target, identity
 from .text import printable
 from .tracks import GeoJson, Gpx, Kml
 from .truth import load_truth
-
-PathName = str | os.PathLike[str]
-PathNames = PathName | Iterable[PathName]
 
 _FORMATS: dict[str, type[Format]] = {
     ".csv": Csv,
@@ -46,13 +44,17 @@ class ResultFiles:
         paths: PathNames,
         *,
         inputs: PathNames = (),
-        truth: PathName | Place | None = None,
+        truth: PathName | Place | Iterable[float] | None = None,
         label: str = "",
         live: bool = False,
     ) -> None:
-        outputs = _as_paths(paths)
+        outputs = _as_paths(output_names(paths))
+        if isinstance(truth, Iterable) and not isinstance(truth, str):
+            truth = "; ".join(map(str, truth))
         _check_names(outputs, _as_paths(inputs) + ([] if isinstance(truth, Place) else _as_paths(truth)))
-        self.summary = Summary(load_truth(truth) if truth else None)
+        known = load_truth(truth) if truth else None
+        self.summary = Summary(known)
+        self.summary.notes += known.notes if known else ()
         self._lock = threading.Lock()
         self._closed = self._discarded = False
         self._files: dict[Target, Format] = {}
@@ -112,9 +114,12 @@ class ResultFiles:
             self._files, self._discarded = {}, True
 
 
+def output_names(names: PathNames) -> list[str]:
+    return file_names(names, lambda name: name.lower().endswith(SUFFIXES))
+
+
 def _as_paths(names: PathNames | None) -> list[Path]:
-    listed = [names] if names is None or isinstance(names, str | os.PathLike) else names
-    texts = [os.fspath(name) for name in listed if name]
+    texts = file_names(names)
     for text in texts:
         if "\0" in text:
             raise SsdpeError(f"{printable(text)}: a file name cannot hold a NUL character. Choose another.")

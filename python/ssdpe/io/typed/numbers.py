@@ -9,19 +9,10 @@ from numbers import Real
 
 from ...gnss.errors import SsdpeError
 from ..text import quoted
+from .units import UNITS, unit_of
 
-_PREFIXES = {"": "1", "k": "1e3", "m": "1e6", "g": "1e9"}  # nobody means millihertz
-_HERTZ = {prefix + unit: factor for prefix, factor in _PREFIXES.items() for unit in ("", "hz", "sps", "s/s")}
-_SECONDS = {"": "1", "s": "1", "sec": "1", "ms": "1e-3", "us": "1e-6", "μs": "1e-6", "min": "60", "h": "3600"}
-_UNITS = {
-    "Hz": _HERTZ,
-    "s": _SECONDS,
-    "m": {"": "1", "m": "1", "k": "1e3", "km": "1e3"},
-    "m/s": {"": "1", "m/s": "1", "mps": "1"},
-    "": _HERTZ | _SECONDS,
-}
 _EXAMPLES = {"Hz": "4000000, 4e6 or 4M", "s": "1.5 or 20 ms", "": "1.5, 4e6 or 4M"}
-_NUMBER = re.compile(r"([+-]?) ?([\d.,][\d.,_' ]*?)(e[+-]?\d{1,3})? ?([a-zμ/]*)", re.ASCII)
+_NUMBER = re.compile(r"([+-]?) ?([\d.,][\d.,_' ]*?)(e[+-]?\d{1,3})? ?((?:[a-zμ°][a-zμ/ -]*)?)", re.ASCII)
 _SWITCHES = {"true": True, "yes": True, "on": True, "1": True}
 _SWITCHES |= {"false": False, "no": False, "off": False, "0": False}
 _LONGEST = 200
@@ -48,26 +39,27 @@ def _ungrouped(digits: str) -> str | None:
 
 
 def _from_text(value: str, name: str, unit: str) -> float:
-    text = plain(value)
+    text = plain(re.sub("[º˚]", "°", value))
     match = _NUMBER.fullmatch(text.lower()) if len(text) <= _LONGEST else None
     digits = _ungrouped(match[2]) if match else None
-    if not match or digits is None or match[4] not in _UNITS[unit]:
+    size = UNITS[unit].get(match[4].replace(" ", "")) if match and match[4] else Decimal(1)
+    if not match or digits is None or size is None:
         example = _EXAMPLES.get(unit, f"15 or 15 {unit}")
         raise refusal(name, value, f"is not a number{unit and ' in ' + unit}. Write it like {example}.")
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[2]):
         raise refusal(name, value, "is ambiguous. Use a decimal point, or leave the comma out.")
-    if not unit and match[4] == "m" and text.endswith("m"):
+    if not unit and text.endswith("m"):
         raise refusal(name, value, "is ambiguous. Write M for millions, or leave the unit out.")
-    return float(Decimal(match[1] + digits + (match[3] or "")) * Decimal(_UNITS[unit][match[4]]))
+    return float(Decimal(match[1] + digits + (match[3] or "")) * size)
 
 
 def parse_number(value: object, name: str = "", unit: str = "") -> float:
-    """A finite number such as 4e6, 4M, '2.048 MHz' or '20 ms'.
+    """A finite number such as 4e6, 4M, '2.048 MHz' or '20 ms', in `unit`. Other kinds of unit are refused.
 
-    `name` is the setting, for the error message. `unit` (Hz, s, m or m/s) refuses units of other kinds.
+    `name` is the setting, for the error message. If it ends in its unit, `unit` may be left out.
     """
     if isinstance(value, str):
-        number = _from_text(value, name, unit)
+        number = _from_text(value, name, unit or unit_of(name))
     elif isinstance(value, Real) and not isinstance(value, bool):
         number = math.inf if isinstance(value, int) and value.bit_length() > 1000 else float(value)
     else:

@@ -1,13 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Dates and times of day, with or without a zone."""
+"""Dates and times of day, with or without a zone; and GPS weeks with their seconds."""
 
 import re
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime, timedelta, timezone
 
+from ...gnss.constants import WEEK_S
 from ...gnss.gpstime import GPS_EPOCH, GpsTime
 from .numbers import plain, refusal
 
-_ADVICE = "Write it like 2024-03-31T14:05:00Z, or with an offset such as +02:00."
+_ADVICE = "Write it like 2024-03-31T14:05:00Z or 2024-03-31T16:05+02:00, or as GPS week:seconds."
 _LATEST = datetime(2200, 1, 1, tzinfo=timezone.utc)
 _MONTHS = (
     "january", "february", "march", "april", "may", "june",
@@ -18,10 +20,16 @@ _REST = r"(?:[.,](?P<fraction>\d+))? ?(?P<half>[ap]m\b)? ?(?P<zone>.*)"
 _SHAPES = tuple(
     re.compile(shape + _REST, re.IGNORECASE | re.ASCII)
     for shape in (
-        r"(?P<date>.+?)(?:t|_|,? )(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)|(?![.,]))",
+        r"(?P<date>.+?)(?:t|_|, ?| )(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)|(?![.,]))",
         r"(?P<date>\d{4}-?\d\d-?\d\d)[t_ -]?(?P<hour>\d\d)-?(?P<minute>\d\d)-?(?P<second>\d\d)",
     )
 )
+_WEEK_AND_SECONDS = re.compile(
+    r"(?:gpst? )?(?:(?:week|wn?)[ =:]*)?(\d{3,4})(?: ?[,;:] ?| )"
+    r"(?:(?:tow(?:_s)?|sow|sec(?:onds)?)[ =:]*)?((?:0|[1-9]\d{0,6})(?:\.\d*)?)(?: ?s)?(?: gpst?)?",
+    re.IGNORECASE | re.ASCII,
+)
+_WEEKS_IN_CYCLE = 1024
 
 
 class _Unclear(ValueError):
@@ -79,7 +87,28 @@ def _in_zone(local: datetime, zone: str) -> datetime:
     raise _Unclear("has an unknown or ambiguous time zone")
 
 
+def _from_week(week: int, tow_s: float) -> datetime:
+    if week < _WEEKS_IN_CYCLE:
+        raise _Unclear("needs the full GPS week, not the week modulo 1024")
+    if tow_s >= WEEK_S:
+        raise _Unclear("has more seconds than a week")
+    return GpsTime(week, tow_s).utc()
+
+
+def _as_text(value: object) -> str:
+    """A week and its seconds may come as a pair, or under those names."""
+    if isinstance(value, GpsTime):
+        return f"{value.week} {value.tow_s:f}"
+    if isinstance(value, Mapping):
+        return " ".join(f"{key} {value[key]}" for key in sorted(value, key=str, reverse=True))
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return " ".join(str(part).removesuffix(".0") for part in value)
+    return str(value)
+
+
 def _from_text(text: str) -> datetime:
+    if counted := _WEEK_AND_SECONDS.fullmatch(text.strip("()[]")):
+        return _from_week(int(counted[1]), float(counted[2]))
     if text.lower() == "now":
         return datetime.now(timezone.utc)
     text = _WEEKDAY.sub("", text)
@@ -98,7 +127,7 @@ def _from_text(text: str) -> datetime:
 def parse_time(value: object, name: str = "") -> datetime:
     """The instant in UTC. One without a zone is taken as UTC, never as the computer's local time."""
     try:
-        time = value if isinstance(value, datetime) else _from_text(plain(value)[:200])
+        time = value if isinstance(value, datetime) else _from_text(plain(_as_text(value))[:200])
         utc = time.astimezone(timezone.utc) if time.tzinfo else time.replace(tzinfo=timezone.utc)
     except _Unclear as error:
         raise refusal(name, str(value), f"{error}. {_ADVICE}") from None
