@@ -1,4 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+from dataclasses import replace
+
 import numpy as np
 import pmt
 import pytest
@@ -102,3 +104,23 @@ def test_arguments_may_have_units_and_be_arrays_or_a_design():
     )
     settings = receiver._correlator._feeder.settings
     assert settings == Settings(design, 0.01, 250e3, 2e6, "measured", 10, settings.reach_m, frozenset({3, 8}))
+
+
+@pytest.mark.parametrize(("seconds", "rows"), [(0.01, 1), (0.02, 1), (0.039, 1), (0.2, 10)])
+def test_the_end_of_a_stream_needs_no_tag(signal, seconds, rows):
+    short = replace(signal, samples=signal.samples[: round(seconds * RATE_HZ)])
+    end = tag(len(short.samples) - 1, "ssdpe_end", pmt.PMT_T)
+    summaries = []
+    for tags in ([], [end]):
+        graph, _, sink = chain(short, ssdpe.ssdpe_solver(), tags=tags)
+        finish(graph)
+        summaries.append(sink.summary)
+    untagged, tagged = summaries
+    assert untagged.fixes == untagged.epochs == rows and untagged.last_fix == tagged.last_fix
+
+
+def test_a_search_that_outlasts_the_stream_still_gives_every_row(signal):
+    noise = np.random.default_rng(1).normal(size=2 * round(0.08 * RATE_HZ)).astype(np.float32)
+    graph, _, sink = chain(replace(signal, samples=noise.view(np.complex64)), ssdpe.ssdpe_solver())
+    finish(graph)
+    assert sink.summary.reasons == {"no GPS satellites found": 4}

@@ -2,6 +2,7 @@
 """The block that turns samples into correlation values."""
 
 import threading
+import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 
@@ -12,6 +13,7 @@ from ..dpe.blas import one_blas_thread
 from ..dpe.grid import Grid
 from ..dpe.sampling import Design
 from ..gnss.arrays import ComplexArray
+from ..gnss.compiling import last_compile_s
 from ..gnss.errors import SsdpeError
 from ..io.values import parse_number
 from ..receiver.epoch import Epoch
@@ -32,9 +34,11 @@ from .failure import WORK_DONE, Guarded, guarded
 from .feeding import Feeder, Tags
 from .live_feeding import LiveFeeder
 from .messages import Pmt, symbol
+from .outlets import Outlets
 
 _NAP_S = 2e-3
 _TURNS = 40
+_LAST_ANSWER_S = 20.0  # a solver that is silent for longer has been stopped
 _LIVE_NAP_S = 2e-3
 _LIVE_BUFFER_S = 0.25  # the source fills this while Python is busy elsewhere
 _USUAL_RATE_HZ = 4e6
@@ -91,6 +95,7 @@ class ss_correlator(Guarded, gr.sync_block):
         self._feeder = (LiveFeeder if live else Feeder)(samp_rate, settings, hints, self._publish)
         self._encoder = messages.EpochEncoder()
         self._ports: list[str] = []
+        self._outlets: Outlets | None = None
         self._worker: threading.Thread | None = None
         self._while_running = ExitStack()
         self._held = 0  # samples that the feeder has, but that are not consumed yet
@@ -122,7 +127,11 @@ class ss_correlator(Guarded, gr.sync_block):
         if not self._ports:
             raise SsdpeError("no solver listens: wire bank to ssdpe_solver, or caf to gsdpe_solver")
         for port in self._ports:
-            self.message_port_pub(symbol(port), self._encoder.encode(epoch, with_curves=port == "caf"))
+            message = self._encoder.encode(epoch, with_curves=port == "caf")
+            if self._outlets:
+                self._outlets.publish(port, message)
+            else:
+                self.message_port_pub(symbol(port), message)
 
     def start(self) -> bool:
         self._while_running.enter_context(one_blas_thread())
@@ -132,6 +141,8 @@ class ss_correlator(Guarded, gr.sync_block):
             self._feeder.running, self._held = True, 0
             self._worker = threading.Thread(target=self._run_live, args=[self._feeder], daemon=True)
             self._worker.start()
+        else:
+            self._outlets = Outlets(self, self._ports)
         return True
 
     @guarded
@@ -143,9 +154,29 @@ class ss_correlator(Guarded, gr.sync_block):
             self._feeder.stop()
             self._worker.join()
             self._ask_for_buffer()
+        if self._outlets:
+            ended = self.detail().done()
+            if ended:
+                self._work_off()
+            self._outlets.close(ended)
+            self._outlets = None
         self._while_running.close()
         self.release()
         return True
+
+    @guarded
+    def _work_off(self) -> None:
+        """Publish the epochs that waited for samples beyond the stream's end, which need not be tagged."""
+        feeder, tracker = self._feeder, self._feeder.tracker
+        if tracker is None or tracker.finished:
+            return
+        tracker.stream.close()
+        progress, since_s = None, 0.0
+        while not feeder.solver_failed and self._work_through(np.empty(0, np.complex64), feeder):
+            if progress != (tracker.published, tracker.unanswered):
+                progress, since_s = (tracker.published, tracker.unanswered), time.monotonic()
+            elif time.monotonic() - max(since_s, last_compile_s()) > _LAST_ANSWER_S:
+                return
 
     def _next_piece(self, samples: ComplexArray, most: int) -> tuple[ComplexArray, Tags]:
         """The samples after those held, up to the next tag; and the first one's tags."""
@@ -199,7 +230,8 @@ class ss_correlator(Guarded, gr.sync_block):
 
     def _fetch_answers(self) -> bool:
         fetched = False
-        while (message := self.delete_head_nowait(symbol("pvt"))) is not None:
-            self._feeder.answer(messages.decode_steering(message))
-            fetched = True
+        for port, take in (("pvt", self._feeder.answer), ("pace", self._feeder.pace)):
+            while (message := self.delete_head_nowait(symbol(port))) is not None:
+                take(messages.decode_steering(message))
+                fetched = True
         return fetched
