@@ -75,7 +75,8 @@ class Feeder:
         stamp_s = sum(tags.get("rx_time", ()))
         if hints.time is None and _CALENDAR_S[0] < stamp_s < _CALENDAR_S[1]:
             utc = datetime(1970, 1, 1, tzinfo=timezone.utc) + timedelta(seconds=stamp_s)
-            hints = replace(hints, time=GpsTime.from_utc(utc) + -first_index / rate_hz)
+            began = GpsTime.from_utc(utc) + -first_index / rate_hz
+            hints = replace(hints, time=began, time_name="the time that came with the samples")
         if hints.near is None and "place" in facts:
             hints = replace(hints, near=Place(**facts["place"]))
         settings = replace(

@@ -101,7 +101,7 @@ def _check_dates(hints: Hints, info: RecordingInfo, options: Mapping[str, Any], 
     from ..receiver.almanac import describe_span
     from .reporting import warn
 
-    stamp = info.captures[0].utc
+    stamp = None if info.time_from_name else info.captures[0].utc
     began = hints.time or (GpsTime.from_utc(stamp) if stamp else None)
     if not (began and hints.navigation.ephemerides):
         return

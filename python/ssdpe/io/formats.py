@@ -10,6 +10,7 @@ from pathlib import Path
 from ..gnss.errors import SsdpeError
 from .files import as_path, beside, file_size, folder_entries, read_part
 from .readers import labsat_header, wav
+from .readers.file_name import named_format
 from .readers.names import READERS, known_format, parse_format
 from .readers.options import Options, parse_bit_order, parse_channel, parse_levels
 from .readers.stored import StoredRecording
@@ -69,6 +70,8 @@ def _own_format(path: Path) -> str:
         return "pocketsdr"
     if beside(path, path.stem + ".sigmf-meta"):
         return "sigmf"
+    if named := named_format(path):
+        return named
     raise _undescribed(path, head)
 
 

@@ -43,6 +43,7 @@ class RecordingInfo:
     place: Place | None = None
     if_from_tuning: bool = False  # if_hz follows from a centre frequency, so swapped I and Q negate it
     notes: tuple[str, ...] = ()  # for the user: what is cut off, or had to be assumed
+    time_from_name: bool = False  # then it is only a guess: the clock or its zone may be wrong
 
 
 class Recording(ABC):

@@ -99,7 +99,10 @@ class Locator:
             return waiting + "no time (--time) was given"
         records = self._almanac.healthy(self.hints.time + clock_s)
         if not records:
-            return waiting + f"the RINEX file covers {describe_span(self._almanac.given)}, not the given time"
+            return (
+                waiting
+                + f"the RINEX file covers {describe_span(self._almanac.given)}, not {self.hints.time_name}"
+            )
         known = sum(prn in records for prn in found)
         if known < 6:
             return (
@@ -113,7 +116,7 @@ class Locator:
         if hints.time is not None and abs(error_s := hints.time + clock_s - fix.time) > 320:
             began = (fix.time + -clock_s).utc()
             notes.append(
-                f"the given time (--time) is {abs(error_s):.0f} s {'late' if error_s > 0 else 'early'}: "
+                f"{hints.time_name} is {abs(error_s):.0f} s {'late' if error_s > 0 else 'early'}: "
                 f"the samples begin at {began:%Y-%m-%dT%H:%M:%S}Z"
             )
         if hints.near is not None and (away_m := np.linalg.norm(hints.near.ecef() - fix.position_m)) > 110e3:

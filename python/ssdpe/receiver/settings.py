@@ -37,6 +37,7 @@ class Hints:
     near_sigma_m: float = math.inf  # likewise
     offset_hz: float = 0.0  # the Doppler shift that the oscillator gives every satellite
     notes: tuple[str, ...] = ()  # what an earlier pass found wrong with the user's hints
+    time_name: str = "the given time (--time)"  # what to blame if `time` is wrong
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...gnss.errors import SsdpeError
 from .codecs import Codec, Packed, Plain, from_the_top, pairs
+from .file_name import fill_in_from_name
 from .names import RAW_TYPE
 from .options import NAMED_LEVELS, Options
 from .storage import Joined, rest_of
@@ -72,4 +73,5 @@ def read(path: Path, options: Options) -> Contents:
     contents = Contents(name, [path], storage, named_codec(path, name, options))
     if name[1:] == "i2" and not options.levels:
         contents.notes.append("two-bit codes are read as two's complement. --levels chooses another coding.")
+    fill_in_from_name(path, contents, options)
     return contents

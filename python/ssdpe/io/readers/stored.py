@@ -33,6 +33,7 @@ class Contents:
     captures: Sequence[Capture] = (Capture(0),)
     place: Place | None = None
     notes: list[str] = field(default_factory=list)
+    time_from_name: bool = False
 
 
 def _length(path: Path, contents: Contents) -> int:
@@ -68,6 +69,7 @@ def _describe(path: Path, contents: Contents, options: Options) -> RecordingInfo
         place=contents.place,
         if_from_tuning=tuned_hz is not None,
         notes=tuple(f"{path}: {note}" for note in notes),
+        time_from_name=contents.time_from_name,
     )
 
 

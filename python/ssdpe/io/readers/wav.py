@@ -15,6 +15,7 @@ from ..recording import Capture
 from ..text import decode_text
 from ..values import parse_time
 from .codecs import Plain
+from .file_name import fill_in_from_name
 from .options import Options
 from .storage import Extent, Joined
 from .stored import Contents
@@ -119,6 +120,7 @@ def read(path: Path, options: Options) -> Contents:
     if b"auxi" in chunks:
         time, centre_hz = _auxiliary(_body(chunks[b"auxi"]))
         contents.captures, contents.centre_hz = [Capture(0, _time_if_valid(time))], centre_hz or None
+    fill_in_from_name(path, contents, options)
     if contents.centre_hz is None and options.if_hz is None:
         notes.append("it does not state its tuning, so L1 is taken to lie at 0 Hz. --if says otherwise.")
     return contents
