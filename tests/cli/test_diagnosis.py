@@ -71,6 +71,12 @@ def test_a_wrong_byte_order_is_named(samples, saved):
     assert "use --format ci16_be." in finding
 
 
+def test_advice_that_the_code_rates_cannot_confirm_is_a_guess(samples, saved):
+    (finding,) = diagnose(saved(samples[:60_000], ">i2", 900), {"format": "ci16", "rate": RATE_HZ})
+    assert "try --format ci16_be." in finding
+    assert "only a guess" in finding
+
+
 def test_a_wrong_coding_of_two_bits_is_named(samples, tmp_path):
     parts = samples.view(np.float32)
     np.packbits(np.column_stack([parts < 0, np.abs(parts) > 1])).tofile(tmp_path / "packed")
@@ -113,3 +119,35 @@ def test_few_levels_in_a_wide_type_are_no_fault(samples, saved, bits, scale):
     assert (
         quick_warnings(saved(levels.view(np.complex64), "<i2", scale), {"format": "ci16", "rate": 2e6}) == []
     )
+
+
+@pytest.fixture
+def solve(tmp_path, capsys):
+    """Gives what `solve` warns of, for 0.6 s of signal after `spoil`."""
+    path = tmp_path / "a.cf32"
+    assert main(["simulate", str(path), "--duration", "0.6"]) == 0
+
+    def run(spoil):
+        spoil(np.fromfile(path, np.complex64)).astype(np.complex64).tofile(path)
+        hints = [
+            "--nav",
+            str(path.with_suffix(".rnx")),
+            "--time",
+            "2022-01-01T09:53:00Z",
+            "--near",
+            "47.4,8.5",
+        ]
+        capsys.readouterr()
+        assert main(["solve", str(path), "--format", "cf32", "--rate", "2.048M", *hints]) == 0
+        return capsys.readouterr().err
+
+    return run
+
+
+def test_solve_explains_a_run_with_only_some_fixes(solve):
+    assert "the IF looks wrong: use --if 47000." in solve(lambda samples: turned(samples, 47e3))
+
+
+def test_solve_does_not_examine_a_run_that_is_all_fixes(solve, monkeypatch):
+    monkeypatch.setattr("gnuradio.ssdpe.cli.diagnosis.diagnose", lambda *_, **__: ["examined"])
+    assert "examined" not in solve(lambda samples: samples)

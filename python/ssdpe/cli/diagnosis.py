@@ -5,15 +5,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+_EFFORT_AFTER_FIXES = 0.2  # a share of the usual: options that gave fixes are nearly right
 
-def diagnose(recording: str | Path, options: Mapping[str, Any]) -> list[str]:
-    """The findings of `ssdpe inspect` that explain why there was no fix; none if the samples are sound."""
+
+def diagnose(recording: str | Path, options: Mapping[str, Any], had_fixes: bool = False) -> list[str]:
+    """The findings of `ssdpe inspect` that explain epochs without a fix; none if the samples are sound."""
     from .inspection.examination import examine
     from .inspection.findings import findings
 
-    return [
-        f"{recording}: {each.text}" for each in findings(examine(recording, options)) if each.prevents_fix
-    ]
+    examination = examine(recording, options, _EFFORT_AFTER_FIXES if had_fixes else 1.0)
+    if had_fixes and not examination.best.satellites:  # the receiver saw more than this search
+        return quick_warnings(recording, options)
+    return [f"{recording}: {each.text}" for each in findings(examination) if each.prevents_fix]
 
 
 def quick_warnings(recording: str | Path, options: Mapping[str, Any]) -> list[str]:

@@ -51,7 +51,11 @@ def run(args: argparse.Namespace) -> int:
     if not options["quiet"]:
         print_summary(summary, f"{seconds:.2f} s of signal took {took:.1f} s")
     status = exit_status(summary)
-    for finding in (quick_warnings if summary.fixes else diagnose)(args.recording, options):
+    if summary.fixes and summary.fixes == summary.epochs:
+        findings = quick_warnings(args.recording, options)
+    else:
+        findings = diagnose(args.recording, options, had_fixes=summary.fixes > 0)
+    for finding in findings:
         warn(finding)
     return status
 

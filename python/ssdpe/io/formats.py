@@ -8,6 +8,7 @@ from importlib import import_module
 from pathlib import Path
 
 from ..gnss.errors import SsdpeError
+from .containers import refuse_container
 from .files import as_path, beside, file_size, folder_entries, read_part
 from .readers import labsat_header, wav
 from .readers.file_name import named_format
@@ -21,7 +22,6 @@ LABSAT_FORMATS = ("ls2", "ls3", "ls3w", "ls4")
 
 _SUFFIXES = {f".{name}": name for name in (*LABSAT_FORMATS, "wav", "sigmf")}
 _SUFFIXES |= {".sigmf-meta": "sigmf", ".sigmf-data": "sigmf"}
-_ARCHIVES = (b"\x1f\x8b\x08", b"PK\x03\x04", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 
 
 def _only_recording_in(folder: Path) -> Path:
@@ -46,11 +46,7 @@ def _sample_file(path: Path) -> Path:
     return found
 
 
-def _undescribed(path: Path, head: bytes) -> SsdpeError:
-    if head.startswith(_ARCHIVES):
-        return SsdpeError(f"{path}: is compressed. Unpack it first.")
-    if b"RINEX VERSION" in head:
-        return SsdpeError(f"{path}: is a RINEX file, not samples. Name the recording, and this after --nav.")
+def _undescribed(path: Path) -> SsdpeError:
     if named := known_format(path.suffix.lower()[1:]):
         cure = f"If its name is right, give --format {named} and --rate"
     else:
@@ -58,7 +54,7 @@ def _undescribed(path: Path, head: bytes) -> SsdpeError:
     return UnstatedError(f"{path}: does not state its sample type. {cure}, or ask `ssdpe inspect`.", "format")
 
 
-def _own_format(path: Path) -> str:
+def _own_format(path: Path, header_bytes: int) -> str:
     head = read_part(path, 0, 80)
     if labsat_header.has_magic(head):
         return "ls3"
@@ -72,7 +68,9 @@ def _own_format(path: Path) -> str:
         return "sigmf"
     if named := named_format(path):
         return named
-    raise _undescribed(path, head)
+    if not header_bytes:
+        refuse_container(path)
+    raise _undescribed(path)
 
 
 def _reader(path: Path, name: str) -> str:
@@ -113,7 +111,9 @@ def open_recording(
     path = _sample_file(as_path(path))
     if not file_size(path):
         raise SsdpeError(f"{path}: is empty. Record or copy it again.")
-    name = options.format or _own_format(path)
+    name = options.format or _own_format(path, options.header_bytes)
+    if _reader(path, name) == "raw" and not options.header_bytes:
+        refuse_container(path)
     options = replace(options, format=name)
     reader = import_module(f".readers.{_reader(path, name)}", __package__)
     return StoredRecording(path, reader.read(path, options), options)

@@ -2,7 +2,7 @@
 """Sets the speed of each code against its Doppler shift.
 
 They are equal in a sound recording and opposite in a mirrored one. A wrong rate or IF adds the same
-difference to all satellites, and lost samples add it in one part of the span only.
+difference to all satellites. So would lost samples, and the span is chosen to hold no loss.
 """
 
 import math
@@ -13,6 +13,7 @@ import numpy as np
 from ...gnss.arrays import FloatArray
 from ...gnss.signal import GPS_L1CA
 from ...receiver.acquisition import Observation
+from .losses import follow_codes
 from .reading import SNAPSHOT_S, View
 
 _LONGEST_S = 1.0  # in which no oscillator moves a code by half a period
@@ -64,15 +65,28 @@ class Drift:
     def excess_sigma_hz(self) -> float:
         return float((self.sigma_hz**-2).sum() ** -0.5)
 
+    def keeps_pace(self, slack_hz: float) -> bool:
+        """Whether the codes move as their Dopplers say, each against the others and all together."""
+        return self.mirrored is False and abs(self.excess_hz) <= _SIGMAS * self.excess_sigma_hz + slack_hz
 
-def measure_drift(view: View, share: float = 1.0) -> Drift | None:
-    """Over `share` of the longest span. None if fewer than three satellites are seen at both its ends."""
+
+def longest_drift(view: View) -> Drift | None:
+    """A shorter span serves if the signal fades or drops out before the end of the longest."""
     reading, rate_hz = view.reading, view.reading.info.rate_hz
-    longest = min(reading.gapless(view.index) - SNAPSHOT_S * rate_hz - 1, _LONGEST_S * rate_hz)
-    step = int(share * longest)
+    first = view.index
+    end = first + min(reading.gapless(first), int((_LONGEST_S + SNAPSHOT_S) * rate_hz))
+    if (continuity := follow_codes(view, _LONGEST_S + SNAPSHOT_S)) and continuity.losses:
+        first, end = continuity.longest_unbroken
+    longest = end - first - SNAPSHOT_S * rate_hz - 1
+    return next(filter(None, (_drift(view, first, int(share * longest)) for share in (1.0, 0.5, 0.2))), None)
+
+
+def _drift(view: View, first: int, step: int) -> Drift | None:
+    """None if fewer than three satellites are seen both at sample `first` and `step` samples later."""
+    reading, rate_hz = view.reading, view.reading.info.rate_hz
     if reading.image_overlaps or step < SNAPSHOT_S * rate_hz:
         return None
-    snapshots = [reading.snapshot(view.index + offset) for offset in (0, step)]
+    snapshots = [reading.snapshot(first + offset) for offset in (0, step)]
     rows = []
     for each in view.satellites:
         low_hz, high_hz = each.doppler_hz - _SEARCH_HZ, each.doppler_hz + _SEARCH_HZ
@@ -90,18 +104,3 @@ def _speeds(early: Observation, late: Observation, span_s: float) -> tuple[float
         gained * GPS_L1CA.period_m * hz_per_m,
         math.hypot(early.sigma_m, late.sigma_m) * hz_per_m,
     )
-
-
-def longest_drift(view: View) -> Drift | None:
-    """A shorter span serves if the signal fades or drops out before the end of the longest."""
-    return next(filter(None, (measure_drift(view, share) for share in (1.0, 0.5, 0.2))), None)
-
-
-def is_steady(view: View, drift: Drift) -> bool | None:
-    """Whether a shorter span shows the same excess, as it does unless samples were lost."""
-    shorter = (measure_drift(view, share) for share in (0.45, 0.3))
-    part = next((each for each in shorter if each and each.span_s < drift.span_s), None)
-    if part is None:
-        return None
-    excess_hz = float(np.median(part.code_hz - (-1 if drift.mirrored else 1) * part.doppler_hz))
-    return abs(excess_hz - drift.excess_hz) < _SIGMAS * part.excess_sigma_hz + 0.02 * abs(drift.excess_hz)

@@ -11,40 +11,51 @@ from ...gnss.errors import SsdpeError
 from ...gnss.signal import GPS_L1CA
 from ...io.recording import UnstatedError
 from ...io.values import parse_switch
-from .drift import Drift, is_steady, longest_drift
+from .drift import Drift, longest_drift
 from .layouts import toggled
 from .levels import Statistics, measure
+from .losses import Continuity, follow_codes
 from .reading import SHORTEST_S, Reading, View
-from .search import Search
+from .search import Search, is_interleaved
 from .usual import usual_if, usual_rate
 
 _STAND_INS = {"format": "ci8", "rate": 100e6, "if": 0.0}  # no IF is outside so high a rate
 _HARMLESS_EXCESS_HZ = 400.0  # as a tuner's step size leaves
-_SIGMAS = 5.0
 
 
 @dataclass(frozen=True)
 class Examination:
-    """`best` is `given` if no other options do better. `statistics` and `drift` are of `best`."""
+    """`best` is `given` if no other options do better. The fields after it are of `best`."""
 
     given: View
     unstated: frozenset[str]  # options for which `given` holds stand-ins
     best: View
     statistics: Statistics
     drift: Drift | None
-    lost_samples: bool
+    continuity: Continuity | None
+
+    @property
+    def doubt(self) -> str | None:
+        """Why the options of `best` are only a guess."""
+        if is_interleaved(self.best):
+            return "the same satellites show at other IFs, as they do when several streams are interleaved"
+        if self.drift is None or self.drift.mirrored is None:
+            return "there is too little signal to check the codes' rates against the Dopplers"
+        if not self.drift.keeps_pace(_HARMLESS_EXCESS_HZ):
+            return "the codes' rates do not match the Dopplers"
+        return None
 
 
-def examine(path: str | Path, options: Mapping[str, Any]) -> Examination:
+def examine(path: str | Path, options: Mapping[str, Any], effort_share: float = 1.0) -> Examination:
     reading, unstated = open_reading(path, options)
-    search = Search(reading, unstated)
+    search = Search(reading, unstated, effort_share)
     too_short = not unstated and reading.count < SHORTEST_S * reading.info.rate_hz
     best = search.as_given if too_short else search.best()
-    best, drift, lost_samples = _reconcile(search, best, unstated)
+    best, drift = _reconcile(search, best, unstated)
     statistics = measure(best.reading)
     if not unstated and _dodges_tone(search.as_given.reading, best.reading, statistics):
-        return Examination(search.as_given, unstated, search.as_given, measure(reading), None, False)
-    return Examination(search.as_given, unstated, best, statistics, drift, lost_samples)
+        return Examination(search.as_given, unstated, search.as_given, measure(reading), None, None)
+    return Examination(search.as_given, unstated, best, statistics, drift, follow_codes(best))
 
 
 def _dodges_tone(given: Reading, other: Reading, statistics: Statistics) -> bool:
@@ -75,22 +86,18 @@ def open_reading(path: str | Path, options: Mapping[str, Any]) -> tuple[Reading,
             options["format"] = "ci2"  # --bit-order and --levels may be for packed samples
 
 
-def _reconcile(search: Search, view: View, unstated: frozenset[str]) -> tuple[View, Drift | None, bool]:
+def _reconcile(search: Search, view: View, unstated: frozenset[str]) -> tuple[View, Drift | None]:
     """Changes the options until codes and carriers move alike. A change must find the satellites again."""
     drift = longest_drift(view)
     if drift and drift.mirrored and (upright := _upright(view.reading)):
         view, drift = _if_found_again(search, view, drift, upright, -view.middle_hz)
     if drift is None or drift.mirrored is not False:
-        return view, drift, False
+        return view, drift
     guessed = bool(unstated) or view.reading.info.if_hz != search.as_given.reading.info.if_hz
-    if abs(drift.excess_hz) > _SIGMAS * drift.excess_sigma_hz + (0 if guessed else _HARMLESS_EXCESS_HZ):
-        steady = is_steady(view, drift)
-        if not (steady or (guessed and steady is None)):
-            return view, drift, steady is False
-    elif not guessed:
-        return view, drift, False
+    if not guessed and drift.keeps_pace(_HARMLESS_EXCESS_HZ):
+        return view, drift
     reading, offset_hz = _retuned(view, drift, search.as_given.reading)
-    return *_if_found_again(search, view, drift, reading, offset_hz), False
+    return _if_found_again(search, view, drift, reading, offset_hz)
 
 
 def _upright(reading: Reading) -> Reading | None:

@@ -4,16 +4,22 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
+from ...gnss.signal import GPS_L1CA
 from ...io.readers.options import parse_bit_order
 from ...io.values import parse_number
 from ..receiver_options import flag
 from .examination import Examination
 from .layouts import is_bare, toggled, type_fits
+from .losses import Continuity
 from .reading import NEEDED_SATELLITES, SHORTEST_S, Reading, View
 from .sample_types import PACKED_BITS, likelier_type
 
 _WEAK_DBHZ = 35.0
 _CLIPPED_SHARE = 0.1
+_LISTED_LOSSES = 3
+_INSTANT_S = 0.05  # a loss is placed less well only where the signal is missing, and there may be several
 _CAUSES = {
     "format": "the sample type",
     "bit_order": "the bit order",
@@ -69,10 +75,10 @@ def _changes(examination: Examination) -> dict[str, object]:
     return {key: value for key, value in _settings(best).items() if value != before[key]}
 
 
-def _advice(changes: dict[str, object]) -> str:
+def _advice(changes: dict[str, object], verb: str = "use") -> str:
     used = [flag(key) + ("" if value is True else f" {value}") for key, value in changes.items() if value]
     dropped = [flag(key) for key, value in changes.items() if not value]
-    parts = ["use " + " ".join(used)] * bool(used) + ["leave out " + " and ".join(dropped)] * bool(dropped)
+    parts = [" ".join([verb, *used])] * bool(used) + ["leave out " + " and ".join(dropped)] * bool(dropped)
     return ", and ".join(parts)
 
 
@@ -94,27 +100,28 @@ def _option_findings(examination: Examination) -> Iterator[Finding]:
         return
     changes = _changes(examination)
     if "format" not in changes and (name := likelier_type(type_fits(best.reading), best.reading.info.format)):
-        yield Finding(f"the levels look like {name}: use --format {name}.", not best.convincing)
+        yield Finding(f"the levels look like {name}: use --format {name}.")
+    if not changes:
+        return
+    if changes.keys() == {"invert_spectrum"} and given.convincing:
+        yield Finding(f"the spectrum is mirrored: {_advice(changes)} (each code drifts against its Doppler).")
+        return
+    doubt = examination.doubt
+    advice = f"{_advice(changes, 'try' if doubt else 'use')}. That shows {_count(best)}"
+    if not examination.unstated and given.strength_hz < 0.8 * best.strength_hz:
+        advice += f", against {_count(given)} as it is read now"
+    advice += (
+        f". This is only a guess: {doubt}." if doubt else ", and codes that keep pace with their carriers."
+    )
+    yield Finding(f"{_fault(examination, changes)}: {advice}")
+
+
+def _fault(examination: Examination, changes: dict[str, object]) -> str:
     if examination.unstated:
-        yield Finding(f"the file does not say how to read it: {_advice(changes)}. That shows {_count(best)}.")
-    elif changes.keys() & _CAUSES.keys():
-        causes = [text for key, text in _CAUSES.items() if key in changes]
-        mirrored = ", and the spectrum is mirrored" * ("invert_spectrum" in changes)
-        yield Finding(
-            f"{_listed(causes)} {'look' if len(causes) > 1 else 'looks'} wrong{mirrored}: "
-            f"{_advice(changes)}. That shows {_count(best)}{_contrast(given, best)}."
-        )
-    elif changes:
-        evidence = (
-            "each code drifts against its Doppler" if given.convincing else f"that shows {_count(best)}"
-        )
-        yield Finding(f"the spectrum is mirrored: {_advice(changes)} ({evidence}).")
-
-
-def _contrast(given: View, best: View) -> str:
-    if given.strength_hz < 0.8 * best.strength_hz:
-        return f", against {_count(given)} as it is read now"
-    return ", whose codes then keep pace with their carriers"
+        return "the file does not say how to read it"
+    causes = [text for key, text in _CAUSES.items() if key in changes]
+    faults = [f"{_listed(causes)} {'look' if len(causes) > 1 else 'looks'} wrong"] if causes else []
+    return ", and ".join(faults + ["the spectrum is mirrored"] * ("invert_spectrum" in changes))
 
 
 def _unverified(examination: Examination) -> Iterator[Finding]:
@@ -154,12 +161,32 @@ def _sample_findings(examination: Examination) -> Iterator[Finding]:
             "power. Move the antenna away from its source, or record with another tuning.",
             starved,
         )
-    if examination.lost_samples and examination.drift:
-        start_s = examination.best.index / examination.best.reading.info.rate_hz
-        yield Finding(
-            f"all codes jump between {start_s:.2f} s and {start_s + examination.drift.span_s:.2f} s, "
-            "so samples were lost there. Record at a lower rate, or to a faster disk."
-        )
+    if examination.continuity and examination.continuity.losses:
+        yield Finding(_losses(examination.continuity, examination.best.reading.info.rate_hz))
+
+
+def _losses(continuity: Continuity, rate_hz: float) -> str:
+    losses = continuity.losses
+    spans_s = [(each.first / rate_hz, each.last / rate_hz) for each in losses]
+    places = [
+        f"at {(first + last) / 2:.3f} s"
+        if last - first < _INSTANT_S
+        else f"between {first:.2f} and {last:.2f} s"
+        for first, last in spans_s
+    ]
+    when = _listed(places[:_LISTED_LOSSES] + ["later"] * (len(losses) > _LISTED_LOSSES))
+    sizes = [round(each.samples) for each in losses]
+    alike = max(sizes) - min(sizes) <= max(2, 0.1 * min(sizes))
+    size = f"about {np.median(sizes):.0f}" if alike else f"{min(sizes)} to {max(sizes)}"
+    if len(losses) > 1:
+        count = "at least " * any(last - first >= _INSTANT_S for first, last in spans_s) + str(len(losses))
+        every = f", about every {np.median(np.diff(np.mean(spans_s, 1))):.2g} s" * (len(losses) > 2)
+        when = f"{count} times in {(continuity.last - continuity.first) / rate_hz:.3g} s{every}, {when}"
+        size += " each time"
+    return (
+        f"samples were lost {when}: {size}, or that plus a multiple of {GPS_L1CA.period_s * rate_hz:.6g} "
+        "(a code period). Record at a lower rate, or to a faster disk."
+    )
 
 
 def _sky_findings(examination: Examination) -> Iterator[Finding]:

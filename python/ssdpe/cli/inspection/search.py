@@ -29,10 +29,10 @@ _BETTER = 1.1  # enough between readings of the same noise, in which chance play
 class Search:
     """`stand_ins` names the options of `given` that nobody stated, and that only serve to open the file."""
 
-    def __init__(self, given: Reading, stand_ins: frozenset[str]) -> None:
+    def __init__(self, given: Reading, stand_ins: frozenset[str], effort_share: float = 1.0) -> None:
         self._given, self._stand_ins, self._stated = given, stand_ins, not stand_ins
         self._if_is_stated = given.info.if_from_tuning or "if" in given.options.keys() - stand_ins
-        self._effort = 0.0
+        self._effort, self._most_effort = 0.0, effort_share * _GUESSING_EFFORT
         self._seen: dict[object, View] = {}
         self._spectrum: tuple[object, ComplexArray | None] = (None, None)
         self.as_given = View(given, given.live_index())
@@ -82,7 +82,7 @@ class Search:
                 for other in layouts.codings(kind)[:1]:
                     yield self._at_its_rates(other)
         for reading in self._usual_settings(types[0]):
-            if self._effort < _GUESSING_EFFORT:
+            if self._effort < self._most_effort:
                 yield [self.look(reading)]
         if self._stated:
             offset_hz = self.as_given.middle_hz if len(self.as_given.satellites) > 1 else 0.0
@@ -111,7 +111,7 @@ class Search:
         index = reading.live_index()
         count = 2 ** int(math.log2(min(most, reading.gapless(index))))
         key = (reading.stored(index, 256).tobytes(), count)
-        if count < _FEWEST_BLIND_SAMPLES or self._effort > _GUESSING_EFFORT:
+        if count < _FEWEST_BLIND_SAMPLES or self._effort > self._most_effort:
             return None
         if self._spectrum[0] != key:
             self._spectrum = key, blind.clean_spectrum(reading.stored(index, count))
@@ -143,7 +143,7 @@ class Search:
     def _at_its_carriers(self, reading: Reading) -> Iterator[View]:
         """At its IF, then wherever squaring shows a carrier."""
         info = reading.info
-        if self._effort > _GUESSING_EFFORT:
+        if self._effort > self._most_effort:
             return
         yield self.look(reading)
         spectrum = self._blind_spectrum(reading, min(_BLIND_SAMPLES, int(2 * _BLIND_S * info.rate_hz)))
@@ -187,24 +187,32 @@ class Search:
         if not view.satellites:
             return view
         guessed = not (self._stated and self._same_stream(view.reading))
-        best_reading, best_snr, offset_hz = None, _BETTER * self._snr(view, view.reading, 1), 0.0
+        best_reading, best_snr, offset_hz = None, _BETTER * _snr(view, view.reading, 1), 0.0
         for other in layouts.codings(view.reading) + (layouts.other_widths(view.reading) if guessed else []):
             for sign in (1, -1):
-                if (snr := self._snr(view, other, sign)) > best_snr:
+                if (snr := _snr(view, other, sign)) > best_snr:
                     best_reading, best_snr, offset_hz = other, 1.02 * snr, sign * view.middle_hz
         if best_reading is None:
             return view
         other_view = self.look(best_reading, offset_hz, view.share)
         return other_view if other_view.strength_hz > view.strength_hz else view
 
-    @staticmethod
-    def _snr(view: View, reading: Reading, sign: int) -> float:
-        """Of the view's strongest satellites in another reading."""
-        snapshot = reading.snapshot(reading.live_index(view.share))
-        if snapshot is None:
-            return 0.0
-        found = (
-            snapshot.find(each.prn, sign * each.doppler_hz - 250, sign * each.doppler_hz + 250)
-            for each in view.satellites[:4]
-        )
-        return sum(each.snr for each in without_leaks(filter(None, found)))
+
+def _snr(view: View, reading: Reading, sign: int) -> float:
+    """Of the view's strongest satellites in another reading."""
+    snapshot = reading.snapshot(reading.live_index(view.share))
+    if snapshot is None:
+        return 0.0
+    found = (
+        snapshot.find(each.prn, sign * each.doppler_hz - 250, sign * each.doppler_hz + 250)
+        for each in view.satellites[:4]
+    )
+    return sum(each.snr for each in without_leaks(filter(None, found)))
+
+
+def is_interleaved(view: View) -> bool:
+    """A stream that fills only every nth complex sample repeats n times across the spectrum."""
+    reading, info = view.reading, view.reading.info
+    shifted_hz = (math.remainder(info.if_hz + info.rate_hz / parts, info.rate_hz) for parts in (2, 3))
+    others = () if info.real else filter(None, (reading.changed({"if": each}) for each in shifted_hz))
+    return any(_CLEARLY_BETTER**2 * _snr(view, other, 1) > _snr(view, reading, 1) for other in others)

@@ -28,6 +28,7 @@ def describe(examination: Examination, oscillator: Oscillator | None) -> list[Ro
     rows += _satellites(view)
     if view.satellites:
         rows += [("oscillator", _oscillator(oscillator)), ("sense", _sense(examination, oscillator))]
+        rows.append(("losses", _losses(examination)))
     return rows
 
 
@@ -109,6 +110,14 @@ def _oscillator(oscillator: Oscillator | None) -> str:
         f"{oscillator.error_ppm:+.1f} ppm, rough: the satellites' motion adds up to 2 ppm "
         "(a fix from --nav, --time and --near takes it out)"
     )
+
+
+def _losses(examination: Examination) -> str:
+    continuity, rate_hz = examination.continuity, examination.best.reading.info.rate_hz
+    if continuity is None:
+        return "cannot tell: the codes of three satellites could not be followed"
+    span = f"from {continuity.first / rate_hz:.3f} s to {continuity.last / rate_hz:.3f} s"
+    return f"{len(continuity.losses) or 'none'} where the codes were followed, {span}"
 
 
 def _sense(examination: Examination, oscillator: Oscillator | None) -> str:
