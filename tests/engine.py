@@ -118,6 +118,15 @@ class Run:
         truth = self.signal.truth(self.t_s)[:, :3]
         return (self.column("x_m", "y_m", "z_m") - truth) @ enu_axes(*geodetic(truth[0])[:2]).T
 
+    @property
+    def velocity_errors_mps(self):
+        truth = self.signal.truth(self.t_s)
+        return self.column("ve_mps", "vn_mps", "vu_mps") - truth[:, 3:] @ enu_axes(*geodetic(truth[0])[:2]).T
+
+    @property
+    def losses(self):
+        return sorted({loss for status in self.statuses for loss in getattr(status, "losses", ())})
+
     def horizontal_m(self, from_s=0.0, to_s=np.inf):
         return np.hypot(*self.errors_m[(self.t_s >= from_s) & (self.t_s <= to_s), :2].T)
 

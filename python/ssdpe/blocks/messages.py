@@ -118,6 +118,7 @@ class EpochEncoder:
                 "clock_s": look.centre.clock_s,
                 "centre": look.centre.vector,
                 "sky": look.sky,
+                "strayed_m": look.strayed_m,
                 "curves": look.curves if with_curves else None,
             }
         message = self._add(_encode({"epoch": values}), "report", epoch.report)
@@ -161,7 +162,7 @@ class EpochDecoder:
             values["index"],
             values["t_s"],
             report,
-            Look(lock, centre, values["duration_s"], sky, bank, curves),
+            Look(lock, centre, values["duration_s"], sky, bank, curves, values.get("strayed_m")),
         )
 
 

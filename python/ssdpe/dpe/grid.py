@@ -92,7 +92,7 @@ def search_position(
     A weight of 0 leaves a satellite out, and `shift` is added to each satellite's offsets.
     """
     start = np.zeros(4) if start is None else start
-    return _search(range_power(curves, geometry, weights, shift), grid, grid.steps[1], start)
+    return search_power(range_power(curves, geometry, weights, shift), grid, grid.steps[1], start)
 
 
 def search_velocity(
@@ -105,10 +105,11 @@ def search_velocity(
     if grid.coarse_to_fine:  # a long epoch's narrow peak must not fall between the points
         beta_mps = min(beta_mps, lobe_mps(curves) / 2.5)
     reach_mps = _CORNER * (alpha / 2 * beta_mps + np.abs(start).max())
-    return _search(rate_power(curves, geometry, weights, reach_mps, shift), grid, beta_mps, start)
+    return search_power(rate_power(curves, geometry, weights, reach_mps, shift), grid, beta_mps, start)
 
 
-def _search(power: Power, grid: Grid, beta: float, start: FloatArray) -> Search:
+def search_power(power: Power, grid: Grid, beta: float, start: FloatArray) -> Search:
+    """The grid, with steps of `beta`, over any table of power."""
     if not power.table.any():
         return Search(start, start[None], 0)
     slopes = power.geometry / power.step

@@ -42,6 +42,8 @@ class Look:
     sky: FloatArray  # (SKY_ROWS, satellite)
     bank: Bank
     curves: Curves | None = None
+    # If the centre has just left a false Doppler lock: how far position and clock may have strayed meanwhile.
+    strayed_m: FloatArray | None = None
 
 
 @dataclass(frozen=True)

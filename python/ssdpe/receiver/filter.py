@@ -43,7 +43,9 @@ DYNAMICS = {
     "aircraft": Dynamics((4.0, 4.0), (40.0, 40.0)),
 }
 _WANDER_M2PS = 0.0002  # lets the position follow multipath and the atmosphere's slow errors
-_BIAS_M2PS, _DRIFT_M2PS3, _SLIP_M2PS3 = 0.02, 0.5, 1e-5  # a modest TCXO
+_BIAS_M2PS, _DRIFT_M2PS3, _SLIP_M2PS3 = 0.02, 0.5, 1e-5  # a modest TCXO; no clock is taken as better
+_LEARNING_S = 0.5  # over which the oscillator's noise is averaged
+_MOST_SURPRISE = 50.0  # times the noise so far, so that one step does not pass for a noisy oscillator
 
 
 class Filter:
@@ -53,6 +55,7 @@ class Filter:
         self.clock_s, self.mean = state.clock_s, state.vector.copy()
         self.covariance = np.diag(_UNKNOWN)
         self._noise = np.array([dynamics.acceleration, dynamics.jerk])
+        self._drift_m2ps3 = _DRIFT_M2PS3
         if not dynamics.moves:
             self.mean[VELOCITY] = self.mean[ACCELERATION] = 0
             self.release([5, 6, 7, 10, 11, 12], variance=1e-6)
@@ -63,9 +66,21 @@ class Filter:
 
     def predict(self, clock_s: float, up: FloatArray) -> None:
         self.mean, self.covariance = _predict(
-            self.mean, self.covariance, clock_s - self.clock_s, self._noise, up
+            self.mean, self.covariance, clock_s - self.clock_s, self._noise, self._drift_m2ps3, up
         )
         self.clock_s = clock_s
+
+    def learn_oscillator(self, before: State) -> None:
+        """The density of the drift's random walk is the running mean of its squared steps."""
+        if (dt := self.clock_s - before.clock_s) > 0:
+            seen = (self.mean.item(DRIFT) - before.vector.item(DRIFT)) ** 2 / dt
+            excess = min(seen, _MOST_SURPRISE * self._drift_m2ps3) - self._drift_m2ps3
+            self._drift_m2ps3 = max(self._drift_m2ps3 + min(dt / _LEARNING_S, 0.5) * excess, _DRIFT_M2PS3)
+
+    def retune(self, centre: FloatArray, strayed_m: FloatArray) -> None:
+        """Follow a centre that has left a false Doppler lock; see `Look.strayed_m`."""
+        self.release(VELOCITY_STATES if strayed_m[:3].any() else [DRIFT], centre)
+        self.covariance[range(4), range(4)] += [*[strayed_m[:3] @ strayed_m[:3]] * 3, strayed_m[3] ** 2]
 
     def release(
         self, states: list[int], values: FloatArray | None = None, variance: float | None = None
@@ -128,7 +143,7 @@ def _release(
 
 @short_kernel
 def _predict(
-    mean: FloatArray, covariance: FloatArray, dt: float, noise: FloatArray, up: FloatArray
+    mean: FloatArray, covariance: FloatArray, dt: float, noise: FloatArray, drift_m2ps3: float, up: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     step = transition(dt)
     grown = product(step, product(step, covariance).T.copy())
@@ -147,10 +162,10 @@ def _predict(
             grown[i, 5 + j] += shared
             grown[5 + i, j] += shared
         grown[i, i] += _WANDER_M2PS * t
-    grown[BIAS, BIAS] += _BIAS_M2PS * t + _DRIFT_M2PS3 * t**3 / 3
-    grown[BIAS, DRIFT] += _DRIFT_M2PS3 * t * dt / 2
-    grown[DRIFT, BIAS] += _DRIFT_M2PS3 * t * dt / 2
-    grown[DRIFT, DRIFT] += _DRIFT_M2PS3 * t
+    grown[BIAS, BIAS] += _BIAS_M2PS * t + drift_m2ps3 * t**3 / 3
+    grown[BIAS, DRIFT] += drift_m2ps3 * t * dt / 2
+    grown[DRIFT, BIAS] += drift_m2ps3 * t * dt / 2
+    grown[DRIFT, DRIFT] += drift_m2ps3 * t
     grown[SLIP, SLIP] += _SLIP_M2PS3 * t
     return times(step, mean), grown
 

@@ -8,18 +8,20 @@ import numpy as np
 
 from ..dpe import shape as shapes
 from ..dpe.bank import Layout, sample_bank
-from ..dpe.correlation import Correlator, Replicas
+from ..dpe.correlation import Correlator, Replicas, Table
 from ..dpe.curves import wipe_bits
 from ..dpe.model import DEFAULT_EPSILON, TRIANGLE_EPSILON
 from ..dpe.sampling import geometry, replica_offsets
 from ..gnss.arrays import ComplexArray, FloatArray, IntArray
 from ..gnss.constants import WEEK_S
+from ..gnss.geodesy import enu_axes, geodetic
 from .almanac import Almanac
 from .bits import EdgeFinder, bit_signs, edge_powers
 from .conditioning import Conditioned
+from .doppler_search import DopplerSearch
 from .epoch import AZIMUTH, ELEVATION, ON_ITS_IMAGE, SNR, Lock, Look
 from .settings import Settings
-from .state import TIME, State
+from .state import BIAS, DRIFT, TIME, VELOCITY, State
 from .strength import Strengths
 from .telemetry import Telemetry
 from .visible import Visible
@@ -27,6 +29,7 @@ from .visible import Visible
 _REFRESH_S = 1.0
 _VISIBLE_AT_A_GLANCE = 100.0  # the SNRs of all satellites, added up
 _COLLAPSE = 0.45
+_MOST_EDGELESS_EPOCHS = 10  # a false Doppler may be why the bit edge is not found
 _LAYOUT_S = 10.0  # in this time no sampling point strays by more than 0.6 m
 
 
@@ -93,6 +96,10 @@ class Follower:
         self._refreshed_s = -np.inf
         self._last: Look | None = None
         self._level = self._best_level = 0.0
+        self._search: DopplerSearch | None = None
+        self._retuned: State | None = None  # the last centre that the search moved
+        self._epochs = 0
+        self._other_edge: int | None = None
 
     @property
     def collapsed(self) -> bool:
@@ -106,26 +113,65 @@ class Follower:
     def _edge_of(self, time_ms: float) -> int:
         return round(time_ms / 1e3 / self._signal.period_s) % self._signal.periods_per_bit
 
-    def look(self, taken: Conditioned, centre: State, duration_s: float) -> Look | None:
+    @property
+    def _likely_edge(self) -> int:
+        return self._edges.best if self._edge is None else self._edge
+
+    def _centre_at(self, fix: State, clock_s: float) -> State:
+        """The solver's fix carried forward, with the Dopplers of any search that it has not heard of yet."""
+        centre = fix.at(clock_s)
+        if self._retuned and self._retuned.clock_s > fix.clock_s:
+            newer = self._retuned.at(clock_s).vector
+            centre.vector[BIAS] += (newer[DRIFT] - centre.vector[DRIFT]) * (clock_s - self._retuned.clock_s)
+            centre.vector[VELOCITY], centre.vector[DRIFT] = newer[VELOCITY], newer[DRIFT]
+        return centre
+
+    def _correlate(
+        self, samples: ComplexArray, centre: State, duration_s: float
+    ) -> tuple[Replicas, Table, IntArray, FloatArray]:
+        whole, code_periods, doppler_hz, sky = self.visible.predict(centre)
+        replicas = Replicas(self.visible.prns, code_periods, doppler_hz)
+        table = self._correlator.correlate(samples, duration_s, replicas)
+        return replicas, table, table.first_period + whole, sky
+
+    def _watch_edge(self, powers: FloatArray, noise: float) -> None:
+        """A step in frequency can mimic another edge, but only in its own epoch."""
+        self._edges.add(powers, noise)
+        self._edge = self._edges.sure if self._edge is None else self._edge
+        other = self._edges.best if self._edges.best == self._edges.sure != self._edge else None
+        self.slipped |= other is not None and other == self._other_edge
+        self._other_edge = other
+
+    def look(self, taken: Conditioned, fix: State, clock_s: float, duration_s: float) -> Look | None:
         """None if there is no satellite to look at, or the samples hold nothing."""
         signal, per_bit, samples = self._signal, self._signal.periods_per_bit, taken.samples
+        centre = self._centre_at(fix, clock_s)
         if abs(centre.clock_s - self._refreshed_s) >= _REFRESH_S:
             self.visible.refresh(centre)
             self._refreshed_s = centre.clock_s
         prns = self.visible.prns
         if not len(prns):
             return None
-        whole, code_periods, doppler_hz, sky = self.visible.predict(centre)
-        replicas = Replicas(prns, code_periods, doppler_hz)
-        table = self._correlator.correlate(samples, duration_s, replicas)
+        replicas, table, first_period, sky = self._correlate(samples, centre, duration_s)
         noise = sum(table.noise.tolist()) / len(prns)
         if not 0 < noise < np.inf:
             return None
-        first_period = table.first_period + whole
-        self._edges.add(edge_powers(table.prompts, first_period, per_bit), noise)
-        self._edge = self._edges.sure if self._edge is None else self._edge
-        self.slipped |= self._edges.sure not in (None, self._edge)
-        edge = self._edges.best if self._edge is None else self._edge
+
+        self._search = self._search or DopplerSearch(signal, duration_s)
+        self._epochs += 1
+        found = strayed_m = None
+        if self._edge is not None or self._epochs > _MOST_EDGELESS_EPOCHS:
+            to_edge = -(first_period + self._likely_edge) % per_bit
+            found = self._search.find(table, to_edge, noise, lambda: geometry(sky[AZIMUTH], sky[ELEVATION]))
+        if found:
+            change, age_s = found
+            centre.vector[VELOCITY] += change[:3] @ enu_axes(*geodetic(centre.vector)[:2])
+            centre.vector[DRIFT] += change[3]
+            self._retuned, strayed_m = centre, np.abs(change) * age_s
+            replicas, table, first_period, sky = self._correlate(samples, centre, duration_s)
+
+        self._watch_edge(edge_powers(table.prompts, first_period, per_bit), noise)
+        edge = self._likely_edge
         signs, strength = bit_signs(table.prompts, table.share, first_period + edge, per_bit, noise)
         sky[SNR] = self._strengths.update(prns, strength)
         self._level = sum(sky[SNR].tolist())
@@ -138,7 +184,8 @@ class Follower:
             sky[SNR] *= 1 - sky[ON_ITS_IMAGE] / 2
         curves = wipe_bits(table, signs, signal.wavelength_m)
         layout = self._layouts.get(prns, sky, samples, centre.clock_s, duration_s)
-        self._last = Look(self.lock, centre, duration_s, sky, sample_bank(curves, layout, noise), curves)
+        bank = sample_bank(curves, layout, noise)
+        self._last = Look(self.lock, centre, duration_s, sky, bank, curves, strayed_m)
         return self._last
 
     def poll(self) -> None:

@@ -140,12 +140,12 @@ class Guidance:
                 self._poll_scouts(middle_s)
         if not (self._follower and self._centre):
             return None
-        look = self._follower.look(taken, self._centre.at(middle_s), duration_s)
+        look = self._follower.look(taken, self._centre, middle_s, duration_s)
         if look and self._follower.collapsed:
             self._follower.accept_level()
             snr = look.sky[SNR] * min(self._signal.bit_s / duration_s, 1.0)
             if self._moved(snapshot, clock_s, float((snr / (1 + snr / MOST_SNR)).sum())):
-                look = self._follower.look(taken, self._centre.at(middle_s), duration_s)
+                look = self._follower.look(taken, self._centre, middle_s, duration_s)
         if polls:
             self._follower.poll()
             self._lock = self._follower.lock

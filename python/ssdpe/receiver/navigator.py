@@ -119,6 +119,8 @@ class Navigator:
         fusion.update(to_position, centre, position.geometry, by_range.offsets, by_range.information)
 
         state = fusion.state
+        if self._last:
+            fusion.learn_oscillator(self._last[0])
         slow, hdop, stray = self._slow_errors.update(
             look, position, by_range, to_position @ (state.vector - centre)
         )
@@ -183,6 +185,8 @@ class Navigator:
             fusion.covariance[index.TIME, index.TIME] += self._jitter_ms**2
             self._excluded_until_s[:] = -np.inf
             self._last = before = None
+        if look.strayed_m is not None:
+            fusion.retune(centre, look.strayed_m)
         if lock.exact_time_ms is not None and (before is None or before.exact_time_ms is None):
             fusion.set_time(lock.exact_time_ms)
         self._lock = lock
