@@ -100,6 +100,22 @@ parameters:
     options: [measured, band_limited, triangle]
     option_labels: [From the spectrum, Band-limited, Ideal triangle]
     hide: part
+-   id: ionosphere
+    label: Ionosphere
+    category: Advanced
+    dtype: enum
+    default: klobuchar
+    options: [klobuchar, none]
+    option_labels: [Klobuchar, None (generated signals)]
+    hide: ${ 'none' if ionosphere == 'none' else 'part' }
+-   id: troposphere
+    label: Troposphere
+    category: Advanced
+    dtype: enum
+    default: saastamoinen
+    options: [saastamoinen, none]
+    option_labels: [Saastamoinen, None (generated signals)]
+    hide: ${ 'none' if troposphere == 'none' else 'part' }
 -   id: elevation_mask_deg
     label: Elevation Mask (°)
     category: Advanced
@@ -193,6 +209,8 @@ templates:
             shape='${shape}',
             elevation_mask_deg=${elevation_mask_deg},
             exclude=${exclude},
+            ionosphere='${ionosphere}',
+            troposphere='${troposphere}',
             single_grid=${single_grid},
             grid_alpha=${grid_alpha},
             grid_beta_m=${grid_beta_m},

@@ -94,7 +94,7 @@ class Run:
                 solution = navigator.solve(epoch)
                 tracker.steer(solution.steering)
                 self.rows.append(solution.fix)
-                if epoch.index % 10 == 0:
+                if epoch.index % 10 == 0 or epoch.report.losses != self.statuses[-1].losses:
                     self.statuses.append(navigator.status(epoch, solution))
                 continue
             if fed in stamps:
@@ -125,7 +125,7 @@ class Run:
 
     @property
     def losses(self):
-        return sorted({loss for status in self.statuses for loss in getattr(status, "losses", ())})
+        return sorted({loss for status in self.statuses for loss in status.losses})
 
     def horizontal_m(self, from_s=0.0, to_s=np.inf):
         return np.hypot(*self.errors_m[(self.t_s >= from_s) & (self.t_s <= to_s), :2].T)

@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timezone
 
 import pytest
-from gnuradio.ssdpe.gnss.gpstime import GpsTime, resolve_week
+from gnuradio.ssdpe.gnss import gpstime
+from gnuradio.ssdpe.gnss.gpstime import RELEASE_WEEK, GpsTime, resolve_week
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -43,7 +44,21 @@ def test_week_nearest_to_a_hint(week, error):
     assert resolve_week(week % 1024, GpsTime(week + error, 0)) == week
 
 
-def test_week_without_a_hint_is_not_in_the_future():
-    week = GpsTime.from_utc(datetime.now(timezone.utc) - timedelta(hours=1)).week
+def set_clock(monkeypatch, *date):
+    clock = type("Clock", (datetime,), {"now": staticmethod(lambda zone: datetime(*date, tzinfo=zone))})
+    monkeypatch.setattr(gpstime, "datetime", clock)
+
+
+@pytest.mark.parametrize("clock", [(1970, 1, 1), (2000, 1, 1), (2026, 12, 14), (2027, 6, 1), (2029, 1, 1)])
+def test_a_live_signal_gets_its_week_however_slow_the_computers_clock(monkeypatch, clock):
+    set_clock(monkeypatch, *clock)
+    weeks = range(RELEASE_WEEK, RELEASE_WEEK + 150)
+    assert [resolve_week(week % 1024) for week in weeks] == list(weeks)
+
+
+@pytest.mark.parametrize(
+    ("clock", "week"), [((1970, 1, 1), 2190), ((2027, 1, 1), 1700), ((2045, 1, 1), 3300)]
+)
+def test_a_recording_gets_its_week(monkeypatch, clock, week):
+    set_clock(monkeypatch, *clock)
     assert resolve_week(week % 1024) == week
-    assert resolve_week((week + 2) % 1024) == week + 2 - 1024

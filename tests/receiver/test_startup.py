@@ -14,7 +14,7 @@ from gnuradio.ssdpe.io.rinex import read_navigation
 from gnuradio.ssdpe.receiver.acquisition import Snapshot
 from gnuradio.ssdpe.receiver.almanac import Almanac
 from gnuradio.ssdpe.receiver.joint import Expectation, detect_jointly
-from gnuradio.ssdpe.receiver.settings import Hints
+from gnuradio.ssdpe.receiver.settings import Hints, Settings
 from gnuradio.ssdpe.receiver.state import State
 from gnuradio.ssdpe.receiver.visible import Visible
 from gnuradio.ssdpe.sim.scenario import Fade
@@ -64,7 +64,7 @@ def test_another_days_ephemerides_with_that_days_time_give_no_fix(drive, shared)
     navigation = read_navigation([shared / "recordings/sky/2021-12-01.21n"])
     same_sky = drive.time(0) + -31 * 86164.0
     run = Run(first(drive, 3).hinted(navigation=navigation, time=same_sky))
-    assert not run.fixes and "do not fit" in run.rows[-1].reason
+    assert not run.fixes and "fit no height" in run.rows[-1].reason
 
 
 def test_noise_alone_gives_no_fix(open_sky):
@@ -114,7 +114,7 @@ def test_joint_detection_finds_what_single_searches_miss():
     signal = simulated(duration_s=0.2, cn0_dbhz=22, horizon_loss_db=0, oscillator_ppm=0)
     truth = signal.truth(0.0)[0]
     state = State(0.0, np.r_[truth[:3], 12_345.0, 0, truth[3:], np.zeros(5)])
-    visible = Visible(GPS_L1CA, Almanac(signal.hints.navigation, None, frozenset()), signal.time(0), 5.0)
+    visible = Visible(GPS_L1CA, Almanac(signal.hints.navigation, None, Settings()), signal.time(0), 5.0)
     visible.refresh(state)
     _, code_periods, doppler_hz, _ = visible.predict(state)
     snapshot = Snapshot(GPS_L1CA, signal.samples)

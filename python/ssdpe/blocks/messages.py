@@ -20,7 +20,7 @@ from ..gnss.ephemeris import Ephemeris, Klobuchar, NavigationData
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
 from ..gnss.place import Place
-from ..gnss.results import Fix, SatelliteStatus, Status, Surface
+from ..gnss.results import Fix, Loss, SatelliteStatus, Status, Surface
 from ..receiver.aiding import Aid
 from ..receiver.epoch import Epoch, Lock, Look, Steering
 from ..receiver.state import State
@@ -71,13 +71,14 @@ def encode_fix(fix: Fix, steering: Steering | None = None) -> Pmt:
     if steering is None:
         return _encode(fix)
     figures: list[float] = [steering.index, steering.lock_number, steering.slipped, steering.failed]
+    figures.append(steering.clock_jump_m)
     if steering.state:
         figures += [steering.state.clock_s, *steering.state.vector.tolist()]
     return _encode(vars(fix) | {"steering": np.array(figures, float)})
 
 
 def decode_steering(message: Pmt) -> Steering:
-    index, lock_number, slipped, failed, *state = pmt.f64vector_elements(
+    index, lock_number, slipped, failed, clock_jump_m, *state = pmt.f64vector_elements(
         _expect_dictionary(message, "pvt", "steering")
     )
     return Steering(
@@ -86,6 +87,7 @@ def decode_steering(message: Pmt) -> Steering:
         State(state[0], np.array(state[1:])) if state else None,
         bool(slipped),
         bool(failed),
+        clock_jump_m,
     )
 
 
@@ -234,6 +236,7 @@ def decode_status(message: Pmt) -> Status:
     values = _decode(message)
     unknown = dict.fromkeys(("azimuth_deg", "elevation_deg", "cn0_dbhz"))
     values["satellites"] = tuple(SatelliteStatus(**unknown | row) for row in values["satellites"])
+    values["losses"] = tuple(Loss(**loss) for loss in values.get("losses", ()))
     return Status(**values)
 
 

@@ -95,6 +95,7 @@ def make_receiver(arguments: Mapping[str, Any], hints: Hints) -> ssdpe_receiver:
     """`hints` can say more than the block's own arguments: how good they are."""
     receiver = ssdpe_receiver(**arguments)
     receiver._correlator._feeder.hints = hints
+    receiver._solver.logbook = None  # the command has its own summary
     return receiver
 
 

@@ -10,6 +10,7 @@ from ..receiver.epoch import AZIMUTH, ELEVATION, Epoch, Steering
 from ..receiver.navigator import Navigator, Solution
 from . import messages
 from .failure import Guarded, describe, guarded
+from .logbook import Logbook
 from .messages import Pmt, symbol
 
 _REPORT_S = 0.19  # between status and surface messages, gaps in the samples included
@@ -27,7 +28,9 @@ class Solver(Guarded, gr.basic_block):
             self.message_port_register_out(symbol(name))
         self._navigator = navigator
         self._decoder = messages.EpochDecoder(port)
-        self._reported = (-1.0, "")  # time and reason of the last status
+        self._reported = -1.0  # when the last status was sent
+        self._news: object = None  # what it said
+        self.logbook: Logbook | None = Logbook(self.name())
         self._t_s = 0.0
         self.keep_alive()
 
@@ -44,16 +47,18 @@ class Solver(Guarded, gr.basic_block):
         self._t_s = epoch.t_s
         solution = self._navigator.solve(epoch)
         now_s = epoch.look.centre.clock_s if epoch.look else epoch.t_s
-        if abs(now_s - self._reported[0]) >= _REPORT_S or solution.fix.reason != self._reported[1]:
-            self._reported = (now_s, solution.fix.reason)
+        news = (solution.fix.reason, epoch.report.notes, epoch.report.losses)
+        if abs(now_s - self._reported) >= _REPORT_S or news != self._news:
+            self._reported, self._news = now_s, news
             self._report(epoch, solution)
         self.message_port_pub(symbol("pvt"), messages.encode_fix(solution.fix, solution.steering))
 
     def _report(self, epoch: Epoch, solution: Solution) -> None:
+        status = self._navigator.status(epoch, solution)
+        if self.logbook:
+            self.logbook.add(status)
         if messages.is_wired(self, "status"):
-            self.message_port_pub(
-                symbol("status"), messages.encode_status(self._navigator.status(epoch, solution))
-            )
+            self.message_port_pub(symbol("status"), messages.encode_status(status))
         if epoch.look and solution.path_m is not None and messages.is_wired(self, "surface"):
             rows = geometry(epoch.look.sky[AZIMUTH], epoch.look.sky[ELEVATION])
             surface = horizontal_cut(epoch.t_s, epoch.look.bank, rows, solution.path_m)

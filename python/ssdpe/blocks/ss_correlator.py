@@ -70,6 +70,8 @@ class ss_correlator(Guarded, gr.sync_block):
         elevation_mask_deg: float = 5.0,
         exclude: PrnsArgument = "",
         reach_m: float = 0.0,
+        ionosphere: str = "klobuchar",
+        troposphere: str = "saastamoinen",
     ) -> None:
         samp_rate = parse_number(samp_rate, "samp_rate", "Hz")
         steps = parse_number(beta_m, "beta_m"), parse_number(beta_mps, "beta_mps")
@@ -82,6 +84,8 @@ class ss_correlator(Guarded, gr.sync_block):
             elevation_mask_deg=parse_number(elevation_mask_deg, "elevation_mask_deg"),
             reach_m=parse_number(reach_m or 0, "reach_m") or Grid().reach_m,
             excluded_prns=read_prns(exclude),
+            ionosphere=ionosphere,
+            troposphere=troposphere,
         )
         if samp_rate:
             settings.check_rate(samp_rate)

@@ -43,6 +43,8 @@ class ssdpe_receiver(gr.hier_block2):
         grid_alpha: int = 0,
         grid_beta_m: float = 0.0,
         grid_beta_mps: float = 0.0,
+        ionosphere: str = "klobuchar",
+        troposphere: str = "saastamoinen",
     ) -> None:
         check_choice("the method", method, ("ss", "gs"))
         reach_m = make_grid(single_grid, grid_alpha, grid_beta_m, grid_beta_mps).reach_m
@@ -62,6 +64,7 @@ class ssdpe_receiver(gr.hier_block2):
             samp_rate, nav, time, near, live, alpha=alpha, beta_m=beta_m, beta_mps=beta_mps, points=points,
             epoch_ms=epoch_ms, if_freq=if_freq, bandwidth=bandwidth, shape=shape,
             elevation_mask_deg=elevation_mask_deg, exclude=exclude, reach_m=reach_m,
+            ionosphere=ionosphere, troposphere=troposphere,
         )  # fmt: skip
         gr.hier_block2.__init__(
             self, "ssdpe_receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)

@@ -12,7 +12,6 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from datetime import datetime, timezone
 from typing import TYPE_CHECKING, Any
 
 from ..gnss.errors import SsdpeError
@@ -56,12 +55,12 @@ def run(args: argparse.Namespace) -> int:
 def _receive(feed: Feed, options: Mapping[str, Any]) -> int:
     from ..blocks.pvt_sink import pvt_sink
     from ..blocks.running import make_receiver, run_flowgraph
-    from ..gnss.gpstime import GpsTime
+    from ..gnss.gpstime import computer_time
     from .reporting import exit_status, print_summary
 
     arguments, hints = feed.arguments | receiver_arguments(options), hints_of(options)
     if feed.is_radio and hints.time is None:
-        hints = replace(hints, time=GpsTime.from_utc(datetime.now(timezone.utc)))
+        hints = replace(hints, time=computer_time())
     receiver = make_receiver(arguments, hints)
     sink = pvt_sink(**sink_arguments(options, feed.name, feed.files), live=True)
     silence = _Silence(feed)

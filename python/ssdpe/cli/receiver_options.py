@@ -46,6 +46,8 @@ _GROUPS: dict[str, dict[str, tuple[str | None, str]]] = {
         "beta_mps": ("M/S", "step between velocity points (default: 15)"),
         "points": ("YAML", "sampling points from `ssdpe design`, in place of alpha and beta"),
         "shape": ("SHAPE", "correlation peak: measured (default), band_limited or triangle"),
+        "ionosphere": ("MODEL", "klobuchar (default), or none for a generated signal without one"),
+        "troposphere": ("MODEL", "saastamoinen (default), or none, as for gps-sdr-sim's signals"),
     },
     "grid search": {
         "single_grid": (None, "one grid, by default the paper's, in place of coarse to fine"),
@@ -140,7 +142,7 @@ def receiver_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
     }
     if "elevation_mask" in arguments:
         arguments["elevation_mask_deg"] = arguments.pop("elevation_mask")
-    for key in ("method", "filter", "dynamics", "shape"):
+    for key in ("method", "filter", "dynamics", "shape", "ionosphere", "troposphere"):
         if key in options:
             arguments[key] = str(options[key]).strip().lower().replace("-", "_")
     arguments |= {key: options[key] for key in ("exclude", "points") if key in options}

@@ -4,6 +4,7 @@
 import sys
 
 from ..io.results import Summary
+from ..receiver.locating import WAITING
 
 
 def warn(text: str) -> None:
@@ -32,6 +33,8 @@ def print_summary(summary: Summary, pace: str) -> None:
             f"RMS error: {summary.horizontal_rms_m:.2f} m horizontal, "
             f"{summary.vertical_rms_m:.2f} m vertical{velocity}"
         )
+    if summary.status and summary.status.gaps:
+        print(f"announced gaps in the samples: {summary.status.gaps}")
     for reason, count in list(summary.reasons.items())[:3]:
         print(f"no fix in {count} epochs: {reason}")
 
@@ -42,8 +45,11 @@ def exit_status(summary: Summary) -> int:
         warn(note)
     if summary.fixes:
         return 0
-    warn("no fix: " + next(iter(summary.reasons), "there were too few samples for one epoch"))
-    if summary.status and summary.status.state == "decoding":
+    reason = next(iter(summary.reasons), "there were too few samples for one epoch")
+    if reason.startswith(WAITING) and summary.status and summary.status.state == "decoding":
+        reason = summary.status.reason  # what stood in the way once the wait was over
+    warn("no fix: " + reason)
+    if reason.startswith(WAITING) and not summary.loss_count:
         warn(
             "the samples ended before the message was complete, which takes 18 to 36 s of good signal. "
             "With the right --nav, --time and --near, 20 ms are enough."

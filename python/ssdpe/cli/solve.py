@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from ..io.results import Summary
     from ..receiver.settings import Hints
 
+_GOOD_SHARE = 0.9  # of epochs with a fix; a better run with nothing to note is not worth a diagnosis
 _SHORTEST_SELF_START_S = 2.0  # a shorter recording cannot correct a wrong time from its own message
 
 
@@ -51,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
     if not options["quiet"]:
         print_summary(summary, f"{seconds:.2f} s of signal took {took:.1f} s")
     status = exit_status(summary)
-    if summary.fixes and summary.fixes == summary.epochs:
+    if summary.fixes > _GOOD_SHARE * summary.epochs and not summary.notes:
         findings = quick_warnings(args.recording, options)
     else:
         findings = diagnose(args.recording, options, had_fixes=summary.fixes > 0)

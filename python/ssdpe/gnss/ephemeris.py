@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from .gpstime import GpsTime
 
+SOUND_ACCURACY_M = 3.2
+
 _POOREST_ACCURACY_M = 32.0  # a satellite in service states 2 to 6 m; a poorer one does more harm than good
 
 
@@ -47,6 +49,11 @@ class Ephemeris:
     def usable(self) -> bool:
         """Whether the satellite's own statements let it take part in a fix."""
         return self.health == 0 and not self.alert and self.accuracy_m <= _POOREST_ACCURACY_M
+
+    @property
+    def excess_sigma_m(self) -> float:
+        """The part of the stated accuracy beyond what sound satellites state, which is pessimistic."""
+        return max(self.accuracy_m**2 - SOUND_ACCURACY_M**2, 0.0) ** 0.5
 
     def covers(self, time: GpsTime) -> bool:
         """Whether `time` is in the fit interval, with ten minutes' grace for a rough time."""

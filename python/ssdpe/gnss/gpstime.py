@@ -9,6 +9,9 @@ from datetime import datetime, timedelta, timezone
 
 from .constants import WEEK_S
 
+RELEASE_WEEK = 2450  # December 2026
+_SLOW_CLOCK_WEEKS = 3 * 52  # a computer without a clock of its own goes on from when it was switched off
+_OLD_RECORDING_WEEKS = 6 * 52  # leaves over 13 years for live signals
 GPS_EPOCH = datetime(1980, 1, 6, tzinfo=timezone.utc)
 
 # The UTC months at whose start GPS - UTC grew by one second.
@@ -72,9 +75,21 @@ class GpsTime:
         return self.calendar() - timedelta(seconds=leap)
 
 
+def computer_time() -> GpsTime | None:
+    """None if the computer's clock reads a date before this software's release, as one that was never set."""
+    now = GpsTime.from_utc(datetime.now(timezone.utc))
+    return now if now.week >= RELEASE_WEEK else None
+
+
 def resolve_week(week_mod_1024: int, near: GpsTime | None = None) -> int:
-    """The full week nearest to `near`; without one, the latest that is not in the future."""
+    """The full week nearest to `near`.
+
+    Without one, the 1024 weeks are placed so that they hold both a live signal and a recent recording.
+    """
     if near is not None:
-        return near.week + (week_mod_1024 - near.week + 512) % 1024 - 512
-    this_week = GpsTime.from_utc(datetime.now(timezone.utc)).week
-    return this_week - (this_week - week_mod_1024) % 1024
+        first = near.week - 512
+    elif now := computer_time():
+        first = now.week + _SLOW_CLOCK_WEEKS - 1024
+    else:
+        first = RELEASE_WEEK - _OLD_RECORDING_WEEKS
+    return first + (week_mod_1024 - first) % 1024

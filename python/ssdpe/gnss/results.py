@@ -57,6 +57,17 @@ class SatelliteStatus:
     use: str
 
 
+@dataclass(frozen=True, order=True)
+class Loss:
+    """Samples that went missing unannounced. Whole code periods of them are not counted."""
+
+    t_s: float  # when it was noticed
+    samples: int
+
+    def __str__(self) -> str:
+        return f"{self.samples or 'whole milliseconds'} at {self.t_s:.2f} s"
+
+
 @dataclass(frozen=True)
 class Status:
     """`state` is "searching", "decoding", "tracking" or "lost". `notes` name wrong hints and the like."""
@@ -67,6 +78,8 @@ class Status:
     satellites: tuple[SatelliteStatus, ...] = ()
     skipped_epochs: int = 0
     notes: tuple[str, ...] = ()
+    losses: tuple[Loss, ...] = ()  # the newest
+    gaps: int = 0  # announced ones, since the start
 
 
 @dataclass(frozen=True)

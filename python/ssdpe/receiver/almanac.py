@@ -7,6 +7,7 @@ from ..gnss.atmosphere import pack_atmosphere
 from ..gnss.ephemeris import Ephemeris, NavigationData
 from ..gnss.gpstime import GpsTime, resolve_week
 from ..gnss.lnav_decoder import Frame, MessageCollector
+from .settings import Settings
 
 
 def describe_span(navigation: NavigationData) -> str:
@@ -17,10 +18,12 @@ def describe_span(navigation: NavigationData) -> str:
 class Almanac:
     """`revision` grows whenever something new is learnt."""
 
-    def __init__(self, given: NavigationData, time_hint: GpsTime | None, excluded: frozenset[int]) -> None:
+    def __init__(self, given: NavigationData, time_hint: GpsTime | None, settings: Settings) -> None:
         self.given = given
         self.time_hint = time_hint
-        self.excluded = excluded
+        self.excluded = settings.excluded_prns
+        self._models = (settings.ionosphere != "none", settings.troposphere != "none")
+        self.notes: tuple[str, ...] = ()
         self.ionosphere = given.ionosphere
         self.leap_s: int | None = None  # only a broadcast value overrides the built-in table
         self.broadcast_time: GpsTime | None = None  # of the latest frame whose week is known
@@ -42,7 +45,13 @@ class Almanac:
         if not frame.complete:
             return
         collector = self._collectors.setdefault(prn, MessageCollector(prn))
-        collector.add(frame, self._week_reference(frame))
+        collector.add(frame, reference := self._week_reference(frame))
+        if collector.week is not None and reference is None and not self.notes:
+            date = GpsTime(collector.week, frame.tow_s).calendar()
+            self.notes = (
+                f"the date {date:%Y-%m-%d} is a guess: the satellites give it only modulo 1024 weeks, "
+                "which is 19.6 years. --time or --nav settles it",
+            )
         if collector.week is not None:
             self.revision += self.broadcast_time is None
             self.broadcast_time = GpsTime(collector.week, frame.tow_s)
@@ -75,10 +84,10 @@ class Almanac:
         return {prn: records[prn] for prn in sorted(records) if prn not in self.excluded}
 
     def healthy(self, time: GpsTime) -> dict[int, Ephemeris]:
-        return {prn: record for prn, record in self.records(time).items() if record.health == 0}
+        return {prn: record for prn, record in self.records(time).items() if record.usable}
 
     def packed_ionosphere(self) -> FloatArray:
-        return pack_atmosphere(self.ionosphere)
+        return pack_atmosphere(self.ionosphere, *self._models)
 
     def everything(self) -> NavigationData:
         """Given and decoded data together; the decoded record wins where both have a toe."""

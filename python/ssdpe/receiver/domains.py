@@ -10,9 +10,10 @@ from ..dpe.grid import Grid, search_position, search_velocity
 from ..dpe.model import Model
 from ..dpe.solver import Measurements
 from ..gnss.arrays import FloatArray, short_kernel
+from ..gnss.ephemeris import SOUND_ACCURACY_M
 from ..gnss.errors import SsdpeError
 from ..gnss.signal import Signal
-from .epoch import AZIMUTH, ELEVATION, RANGE_PER_MS, Look
+from .epoch import AZIMUTH, ELEVATION, RANGE_PER_MS, RANGE_SIGMA, Look
 from .estimation import Domain, GridSearch
 
 
@@ -28,7 +29,7 @@ class Domains:
         if self._models is None or self._models[0] is not layout:
             by_range = Model(layout.range_offsets_m, layout.range_shape, layout.epsilon)
             self._models = (layout, by_range, Model(layout.rate_offsets_mps, layout.rate_shape))
-        with_time, rows, harmless_m, harmless_mps = _geometry(look.sky)
+        with_time, rows, harmless_m, harmless_mps, trust = _geometry(look.sky)
         ranges = Measurements(self._models[1], bank.position_values, bank.noise)
         rates = Measurements(self._models[2], bank.velocity_values, bank.noise)
         searches = self._searches(look, rows, self._grid) if self._grid else (None, None)
@@ -41,6 +42,7 @@ class Domains:
                 1.2 * self._signal.chip_m,
                 bank.position_values.size,
                 searches[0],
+                trust,
             ),
             Domain(rates, rows, harmless_mps, lobe_mps, bank.velocity_values.size, searches[1]),
         )
@@ -62,8 +64,8 @@ class Domains:
 
 
 @short_kernel
-def _geometry(sky: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """Range geometry with the time's column, and without; and the errors that multipath excuses."""
+def _geometry(sky: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Range geometry with the time's column, and without; the harmless errors; and the ranges' trust."""
     count = sky.shape[1]
     with_time, harmless_m = np.empty((count, 5)), np.empty(count)
     for s in range(count):
@@ -72,4 +74,6 @@ def _geometry(sky: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, Floa
         with_time[s, 1] = -level * math.cos(sky[AZIMUTH, s])
         with_time[s, 2], with_time[s, 3], with_time[s, 4] = -up, 1.0, sky[RANGE_PER_MS, s]
         harmless_m[s] = 2.0 + 1.0 / max(up, 0.15)
-    return with_time, with_time[:, :4].copy(), harmless_m, harmless_m / 20
+    trust = 1 / (SOUND_ACCURACY_M**2 + sky[RANGE_SIGMA] ** 2)
+    by_range = np.hypot(harmless_m, sky[RANGE_SIGMA])
+    return with_time, with_time[:, :4].copy(), by_range, harmless_m / 20, trust / trust.max()

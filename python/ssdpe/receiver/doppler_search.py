@@ -7,7 +7,7 @@ always lower than the true one. So the power is taken over a band of Dopplers, w
 
 import cmath
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -120,13 +120,20 @@ class DopplerSearch:
         self._level = 0.0
 
     def find(
-        self, table: Table, to_edge: IntArray, noise: float, geometry: Callable[[], FloatArray] | None = None
+        self,
+        table: Table,
+        to_edges: Sequence[IntArray],
+        noise: float,
+        geometry: Callable[[], FloatArray] | None = None,
     ) -> tuple[FloatArray, float] | None:
         """The change in velocity (east, north, up) and drift that the signals ask for, and its age.
 
-        `to_edge` counts the periods before each satellite's first bit edge. Without a `geometry` only
-        the drift is searched.
+        Each of `to_edges` is one guess at the periods before each satellite's first bit edge. Without
+        a `geometry` only the drift is searched.
         """
+        to_edge = to_edges[0]
+        if len(to_edges) > 1:
+            to_edge = max(to_edges, key=lambda each: self._power(table, each, 0).sum(0).max())
         power = self._power(table, to_edge, 0)
         gain, level, off_peak = _compare(power, noise)
         if level < max(_STRONG_SNR, 0.7 * self._level):

@@ -17,7 +17,8 @@ IONOSPHERE_ERROR = 3  # m; one sigma of the ionosphere model's error, which all 
 RANGE_ERROR = 4  # m; what is left of an older ephemeris while a new one is blended in
 SNR = 5  # mean signal power over the noise of one correlation; 0 if the signal is not there
 ON_ITS_IMAGE = 6  # 1 if the samples are real and the Doppler so near 0 that its two signs merge
-SKY_ROWS = 7
+RANGE_SIGMA = 7  # m; a slow error beyond that of a sound satellite, such as one that it announces
+SKY_ROWS = 8
 
 
 @dataclass(frozen=True)
@@ -65,3 +66,4 @@ class Steering:
     state: State | None = None
     slipped: bool = False  # the time has jumped, so samples were lost
     failed: bool = False  # the solver met an error, and will answer no more
+    clock_jump_m: float = 0.0  # since the last fix, with the position unchanged

@@ -39,6 +39,7 @@ class Domain:
     width: float  # of the correlation peak
     values: int  # correlation values in the bank
     grid: GridSearch | None = None
+    trust: FloatArray | float = 1.0  # weights for errors that the correlations do not show
 
     def estimate(
         self, snr: FloatArray, used: BoolArray, prior: Prior, start: FloatArray, most_excluded: int
@@ -64,7 +65,7 @@ class Domain:
         self, snr: FloatArray, used: BoolArray, prior: Prior, start: FloatArray
     ) -> tuple[Estimate, Residuals]:
         # With a fading amplitude this weight gives the likelihood; it matters only for weak signals.
-        weights: FloatArray = used * snr / (1 + snr)
+        weights: FloatArray = used * self.trust * snr / (1 + snr)
         if self.grid:
             search = self.grid(weights, start)
             fit = self.measurements.fit(

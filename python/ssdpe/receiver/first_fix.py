@@ -23,6 +23,7 @@ _HEIGHTS_M = (-1500.0, 45_000.0)
 _STEP_M, _STEP_S = 70e3, 40.0  # from the nearest guess, no range is then wrong by half a code period
 _TIME_REACH_S = 320.0
 _SCREEN_M = 2000.0  # what the first linear step may leave of a right guess
+_MOST_SIGMA_M = 300.0  # about a chip: the fit would not pull in from further off
 _STILL = np.zeros(3)
 
 
@@ -62,11 +63,14 @@ class RangeProblem:
         ionosphere: FloatArray, real: bool,
     ) -> None:  # fmt: skip
         self._signal, self._ionosphere, self._real = signal, ionosphere, real
+        self.obstacle = ""  # why a solution that fitted the ranges was refused
         self.observations = [each for each in observations if each.prn in records]
         self._orbits = pack_orbits(records[each.prn] for each in self.observations)
         self._periods = np.array([each.code_periods for each in self.observations])
         self._snr = np.array([each.snr for each in self.observations])
-        self._sigma_m = np.array([each.sigma_m for each in self.observations])
+        self._sigma_m = np.array(
+            [math.hypot(each.sigma_m, records[each.prn].excess_sigma_m) for each in self.observations]
+        )
         self._rates_mps = np.array([-each.doppler_hz * signal.wavelength_m for each in self.observations])
 
     def _look(self, position_m: FloatArray, time: GpsTime) -> Sightings:
@@ -221,11 +225,7 @@ class RangeProblem:
     def _checked(self, fix: FirstFix, look: Sightings, kept: BoolArray, sigma_m: float) -> FirstFix | None:
         """The fix with its velocity, if it is near the ground and explains the Dopplers too."""
         lat, lon, height_m = geodetic(fix.position_m)
-        if (
-            sigma_m > 300
-            or not _HEIGHTS_M[0] < height_m < _HEIGHTS_M[1]
-            or look.elevation_rad[kept].min() < -0.1
-        ):
+        if look.elevation_rad[kept].min() < -0.1:
             return None
         velocity = fit_velocity(
             self._rates_mps[kept],
@@ -234,7 +234,23 @@ class RangeProblem:
             enu_axes(lat, lon),
             self._real,
         )
-        return replace(fix, velocity=velocity) if velocity else None
+        if sigma_m > _MOST_SIGMA_M:
+            rows = np.column_stack([look.direction[kept] @ enu_axes(lat, lon).T, np.ones(kept.sum())])
+            hdop = math.sqrt(np.trace(np.linalg.pinv(rows.T @ rows)[:2, :2]))
+            obstacle = f"the {kept.sum()} satellites are too badly placed for a first fix (HDOP {hdop:.0f})"
+        elif not _HEIGHTS_M[0] < height_m < _HEIGHTS_M[1]:
+            obstacle = (
+                f"the satellites fit a height of {height_m / 1e3:.0f} km: the limits are -1.5 and 45 km"
+            )
+        elif velocity is None:
+            obstacle = (
+                "the ranges fit a place, but the Dopplers fit no speed under the limit of about 850 m/s"
+            )
+        else:
+            return replace(fix, velocity=velocity)
+        if fix.spare >= 2 or fix.time_sigma_s < 1e-3:  # else it may be only a false solution
+            self.obstacle = obstacle
+        return None
 
 
 def _design(look: Sightings) -> FloatArray:

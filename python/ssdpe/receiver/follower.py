@@ -11,7 +11,9 @@ from ..dpe.bank import Layout, sample_bank
 from ..dpe.correlation import Correlator, Replicas, Table
 from ..dpe.curves import wipe_bits
 from ..dpe.model import DEFAULT_EPSILON, TRIANGLE_EPSILON
+from ..dpe.power import range_power
 from ..dpe.sampling import geometry, replica_offsets
+from ..dpe.two_step import own_peaks
 from ..gnss.arrays import ComplexArray, FloatArray, IntArray
 from ..gnss.constants import WEEK_S
 from ..gnss.geodesy import enu_axes, geodetic
@@ -19,7 +21,8 @@ from .almanac import Almanac
 from .bits import EdgeFinder, bit_signs, edge_powers
 from .conditioning import Conditioned
 from .doppler_search import DopplerSearch
-from .epoch import AZIMUTH, ELEVATION, ON_ITS_IMAGE, SNR, Lock, Look
+from .epoch import AZIMUTH, ELEVATION, ON_ITS_IMAGE, RANGE_SIGMA, SNR, Lock, Look
+from .rounding import Rounding
 from .settings import Settings
 from .state import BIAS, DRIFT, TIME, VELOCITY, State
 from .strength import Strengths
@@ -29,7 +32,7 @@ from .visible import Visible
 _REFRESH_S = 1.0
 _VISIBLE_AT_A_GLANCE = 100.0  # the SNRs of all satellites, added up
 _COLLAPSE = 0.45
-_MOST_EDGELESS_EPOCHS = 10  # a false Doppler may be why the bit edge is not found
+_OWN_PEAK_SNR = 30.0  # from here on, one epoch places a satellite well within a sample
 _LAYOUT_S = 10.0  # in this time no sampling point strays by more than 0.6 m
 
 
@@ -76,10 +79,11 @@ class Follower:
 
     def __init__(
         self, correlator: Correlator, layouts: Layouts, almanac: Almanac, strengths: Strengths,
-        lock: Lock, mask_deg: float,
+        lock: Lock, mask_deg: float, rounding: Rounding,
     ) -> None:  # fmt: skip
         self.lock = lock
-        self.slipped = False
+        self.slipped = self.edges_moved = False
+        self._rounding = rounding
         self.visible = Visible(correlator.signal, almanac, lock.origin, mask_deg)
         self.snr: dict[int, float] = {}  # of the satellites present, as of the last poll
         self._correlator, self._layouts, self._almanac, self._strengths = (
@@ -98,7 +102,6 @@ class Follower:
         self._level = self._best_level = 0.0
         self._search: DopplerSearch | None = None
         self._retuned: State | None = None  # the last centre that the search moved
-        self._epochs = 0
         self._other_edge: int | None = None
 
     @property
@@ -112,10 +115,6 @@ class Follower:
 
     def _edge_of(self, time_ms: float) -> int:
         return round(time_ms / 1e3 / self._signal.period_s) % self._signal.periods_per_bit
-
-    @property
-    def _likely_edge(self) -> int:
-        return self._edges.best if self._edge is None else self._edge
 
     def _centre_at(self, fix: State, clock_s: float) -> State:
         """The solver's fix carried forward, with the Dopplers of any search that it has not heard of yet."""
@@ -139,7 +138,8 @@ class Follower:
         self._edges.add(powers, noise)
         self._edge = self._edges.sure if self._edge is None else self._edge
         other = self._edges.best if self._edges.best == self._edges.sure != self._edge else None
-        self.slipped |= other is not None and other == self._other_edge
+        self.edges_moved |= other is not None and other == self._other_edge
+        self.slipped |= self.edges_moved
         self._other_edge = other
 
     def look(self, taken: Conditioned, fix: State, clock_s: float, duration_s: float) -> Look | None:
@@ -158,12 +158,9 @@ class Follower:
             return None
 
         self._search = self._search or DopplerSearch(signal, duration_s)
-        self._epochs += 1
-        found = strayed_m = None
-        if self._edge is not None or self._epochs > _MOST_EDGELESS_EPOCHS:
-            to_edge = -(first_period + self._likely_edge) % per_bit
-            found = self._search.find(table, to_edge, noise, lambda: geometry(sky[AZIMUTH], sky[ELEVATION]))
-        if found:
+        edges = range(per_bit) if self._edge is None else [self._edge]
+        to_edges, strayed_m = [-(first_period + edge) % per_bit for edge in edges], None
+        if found := self._search.find(table, to_edges, noise, lambda: geometry(sky[AZIMUTH], sky[ELEVATION])):
             change, age_s = found
             centre.vector[VELOCITY] += change[:3] @ enu_axes(*geodetic(centre.vector)[:2])
             centre.vector[DRIFT] += change[3]
@@ -171,18 +168,23 @@ class Follower:
             replicas, table, first_period, sky = self._correlate(samples, centre, duration_s)
 
         self._watch_edge(edge_powers(table.prompts, first_period, per_bit), noise)
-        edge = self._likely_edge
+        edge = self._edges.best if self._edge is None else self._edge
         signs, strength = bit_signs(table.prompts, table.share, first_period + edge, per_bit, noise)
         sky[SNR] = self._strengths.update(prns, strength)
         self._level = sum(sky[SNR].tolist())
         self._best_level = max(self._best_level, self._level)
         self._telemetry.add(replicas, table, first_period, centre.clock_s)
         if taken.real:
-            sky[ON_ITS_IMAGE] = np.abs(doppler_hz) * duration_s < 1
+            sky[ON_ITS_IMAGE] = np.abs(replicas.doppler_hz) * duration_s < 1
             # There the sums are real, so all of their noise lies along the signal, not half of it.
             signs *= np.sqrt(1 - sky[ON_ITS_IMAGE] / 2)[:, None]
             sky[SNR] *= 1 - sky[ON_ITS_IMAGE] / 2
         curves = wipe_bits(table, signs, signal.wavelength_m)
+        if self._rounding.due(clock_s) and (strong := sky[SNR] > _OWN_PEAK_SNR).any():
+            peaks_m = own_peaks(range_power(curves, np.ones((len(prns), 4)), strong * 1.0))[0]
+            self._rounding.add(replicas.code_periods[strong] - peaks_m / signal.period_m, clock_s)
+        if self._rounding.sigma_m:
+            sky[RANGE_SIGMA] = np.hypot(sky[RANGE_SIGMA], self._rounding.sigma_m)
         layout = self._layouts.get(prns, sky, samples, centre.clock_s, duration_s)
         bank = sample_bank(curves, layout, noise)
         self._last = Look(self.lock, centre, duration_s, sky, bank, curves, strayed_m)
@@ -215,6 +217,6 @@ class Follower:
         self._votes.clear()
         expected_ms = 100 + 6e3 * self.lock.time_sigma_s
         if self.lock.exact_time_ms is not None or abs(time_ms - self._last.centre.vector[TIME]) > expected_ms:
-            self.slipped = True
+            self.slipped, self.edges_moved = True, self.lock.exact_time_ms is not None
         else:
             self.lock = replace(self.lock, exact_time_ms=time_ms)

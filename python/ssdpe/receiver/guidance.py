@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 
 from ..dpe.correlation import Correlator
+from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.results import SatelliteStatus
 from .acquisition import MOST_SNR, Observation, Snapshot
 from .almanac import Almanac
@@ -13,26 +14,35 @@ from .epoch import SNR, Lock, Look, Steering
 from .first_fix import FirstFix
 from .follower import Follower, Layouts
 from .hindsight import LateStart
+from .losses import ClockJumps
+from .rounding import Rounding
 from .scouts import Scouts
 from .settings import Hints, Settings
 from .startup import Attempt, Starter
-from .state import DRIFT, TIME, State
+from .state import BIAS, DRIFT, SLIP, TIME, Start, State
 from .strength import Strengths
 
 _LAG_S = 0.08
 _IDLE_LAG = 25
 _POLL_S = 0.2
+_MOST_WANDER_MPS = 100.0  # how fast an oscillator that is not followed may carry the clock off
 _PATIENCE_S = 0.2  # without a fix for this long, search again
+_TUNER_HZ, _TUNER_S = 3000.0, 2.0  # an offset worth a note, and the time that it takes to measure
 _MOST_COAST_S = 1.0  # after this the centre may be on the wrong Doppler lobe
 
 
 class Guidance:
     def __init__(self, correlator: Correlator, settings: Settings, hints: Hints, rate_hz: float) -> None:
         self._correlator, self._signal, self._settings = correlator, correlator.signal, settings
-        self.almanac = Almanac(hints.navigation, hints.time, settings.excluded_prns)
-        self.starter = Starter(self._signal, self.almanac, hints)
+        self.almanac = Almanac(hints.navigation, hints.time, settings)
+        self._rounding = Rounding(self._signal, rate_hz)
+        self.starter = Starter(self._signal, self.almanac, hints, self._rounding)
+        self.jumps = ClockJumps(self._signal, rate_hz)
+        self.t_s = 0.0  # of the epoch in hand
+        self._started: State | None = None  # the latest lock's first centre
         self._lag = min(max(round(_LAG_S / settings.epoch_s), 2), 4)
-        self.notes = hints.notes
+        self._notes = hints.notes
+        self._tuner_note: tuple[str, ...] = ()
         self.late_start: LateStart | None = None  # the first fix, if it took the scouts to make it
         self.polled_s = 0.0
         self._layouts = Layouts(correlator, settings, rate_hz)
@@ -44,6 +54,12 @@ class Guidance:
         self._centre: State | None = None
         self._centre_is_fix = False
         self._timed_gap = self._broken = False  # what has happened since that lock began
+        self._announced = self._edges_moved = False
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes = self._notes + self.almanac.notes + self._rounding.notes + self._tuner_note
+        return tuple(dict.fromkeys(notes))
 
     @property
     def active(self) -> bool:
@@ -59,11 +75,12 @@ class Guidance:
             return
         if answer.state:
             self._centre, self._centre_is_fix = answer.state, True
+            self.jumps.add(self.t_s - (self._lag * self._settings.epoch_s), answer.clock_jump_m)
         if answer.slipped and self._follower:
             self._follower.slipped = True
 
     def cross_gap(self, timed: bool) -> None:
-        self._timed_gap, self._broken = timed, True
+        self._timed_gap, self._broken, self._announced = timed, True, True
         self._scouts.clear()
         self._lose()
 
@@ -78,6 +95,7 @@ class Guidance:
                 return False
             if self._follower.slipped or age_s > _MOST_COAST_S:
                 self._broken |= self._follower.slipped
+                self._edges_moved |= self._follower.edges_moved
                 self._lose()
         return self.starter.due(clock_s, self._scouts.promising)
 
@@ -92,13 +110,15 @@ class Guidance:
         """
         self._remember()
         fix = self.starter.glance(snapshot(), clock_s)
-        if fix is None or fix.snr < 1.5 * level or self.starter.confirms(fix, clock_s):
+        if fix is None or fix.snr < 0.7 * level or self.starter.confirms(fix, clock_s):
             return False
         self._begin(fix, clock_s)
         return True
 
     def search(self, clock_s: float) -> Attempt:
         self._remember()
+        if self._lock and not self._centre_is_fix and not self._announced:
+            self.starter.widen(clock_s)
         fix = yield from self.starter.attempt(clock_s, self._scouts.promising)
         if fix:
             self._begin(fix, clock_s)
@@ -110,8 +130,11 @@ class Guidance:
     def _begin(self, fix: FirstFix, clock_s: float) -> None:
         before = self._lock
         if before is None:
-            self.notes += tuple(self.starter.locator.wrong_hints(fix, clock_s))
+            self._notes += tuple(self.starter.locator.wrong_hints(fix, clock_s))
         start = self.starter.begin(fix, clock_s, self._timed_gap)
+        if self._started and not self._announced:
+            self._explain_jump(start, self._started)
+        self._started = State(clock_s, start.state.vector.copy())
         keeps_time = start.keeps_time and (self._timed_gap or not self._broken)
         exact_ms = round(start.state.vector.item(TIME), 3) if start.time_sigma_s == 0 else None
         if before and keeps_time and not self._broken and self._centre_is_fix:
@@ -122,10 +145,39 @@ class Guidance:
             self._strengths.forget()
         mask_deg = self._settings.elevation_mask_deg
         self._follower = Follower(
-            self._correlator, self._layouts, self.almanac, self._strengths, self._lock, mask_deg
+            self._correlator,
+            self._layouts,
+            self.almanac,
+            self._strengths,
+            self._lock,
+            mask_deg,
+            self._rounding,
         )
         self._centre, self._centre_is_fix = start.state, False
-        self._timed_gap = self._broken = False
+        self._timed_gap = self._broken = self._announced = False
+
+    def _explain_jump(self, start: Start, started: State) -> None:
+        """A new lock has begun, though no gap was announced."""
+        now, signal = start.state, self._signal
+        since_start_m = math.remainder(
+            now.vector[BIAS] - started.at(now.clock_s).vector[BIAS], signal.period_m
+        )
+        if rate_mps := self.jumps.steady_rate_mps(since_start_m, now.clock_s - started.clock_s):
+            now.vector[SLIP] = started.vector[SLIP] + rate_mps
+        if self._lock and self._centre and self._lock.origin == start.origin:
+            jump = now.vector - self._centre.at(now.clock_s).vector
+            age_s = now.clock_s - self._centre.clock_s
+            late_ms = jump[TIME] - 1e3 * jump[BIAS] / SPEED_OF_LIGHT_MPS
+            whole = self._edges_moved or late_ms > 1 + 5e3 * start.time_sigma_s + self._time_doubt_ms
+            if whole or abs(jump[BIAS]) > 0.2 * signal.chip_m + (_MOST_WANDER_MPS + abs(jump[DRIFT])) * age_s:
+                self.jumps.add(self.t_s, jump[BIAS], whole)
+        self._edges_moved = False
+
+    @property
+    def _time_doubt_ms(self) -> float:
+        return (
+            0.0 if not self._lock or self._lock.exact_time_ms is not None else 5e3 * self._lock.time_sigma_s
+        )
 
     def correlate(
         self, taken: Conditioned, snapshot: Callable[[], Snapshot], clock_s: float, duration_s: float
@@ -135,7 +187,10 @@ class Guidance:
         polls = abs(middle_s - self.polled_s) >= _POLL_S
         self.polled_s = middle_s if polls else self.polled_s
         if self._scouts:
-            self._scouts.track(taken.samples, middle_s, duration_s)
+            lost_s = self._scouts.track(taken.samples, snapshot, middle_s, duration_s)
+            if lost_s and not self._follower:
+                self.jumps.add(self.t_s, -lost_s * SPEED_OF_LIGHT_MPS)
+                self._scouting_since_s = middle_s
             if polls:
                 self._poll_scouts(middle_s)
         if not (self._follower and self._centre):
@@ -149,7 +204,23 @@ class Guidance:
         if polls:
             self._follower.poll()
             self._lock = self._follower.lock
+            self._watch_tuner(middle_s)
         return look
+
+    def _watch_tuner(self, clock_s: float) -> None:
+        if (
+            self._tuner_note
+            or not (self._centre and self._started)
+            or clock_s - self._started.clock_s < _TUNER_S
+        ):
+            return
+        offset_hz = self._centre.vector[SLIP] / self._signal.wavelength_m
+        if abs(offset_hz) > _TUNER_HZ:
+            self._tuner_note = (
+                f"tuning and sampling disagree: the carriers lie about {abs(offset_hz) / 1e3:.0f} kHz "
+                f"{'above' if offset_hz > 0 else 'below'} where the codes' rate puts them. "
+                "Correct --if by that much, or check --rate",
+            )
 
     def _poll_scouts(self, middle_s: float) -> None:
         self._scouts.poll()

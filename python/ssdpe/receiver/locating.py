@@ -3,6 +3,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,23 +14,39 @@ from .acquisition import Observation
 from .almanac import Almanac, describe_span
 from .first_fix import FirstFix, Guess, RangeProblem
 from .hindsight import FASTEST_MPS
+from .rounding import Rounding
 from .settings import Hints
 
 MIRRORED = "the spectrum is mirrored (every Doppler has the wrong sign): use --invert-spectrum"
+WAITING = "waiting for the navigation message, as "
 _DOPPLER_REACH_M = 450e3
 
 
 class Locator:
     """Hints' times are those at which the receiver's clock reads 0."""
 
-    def __init__(self, signal: Signal, almanac: Almanac, hints: Hints) -> None:
+    def __init__(self, signal: Signal, almanac: Almanac, hints: Hints, rounding: Rounding) -> None:
         self._signal, self._almanac = signal, almanac
         self.hints = hints
         self.real = False
+        self.rounding = rounding
+        self._problems: list[RangeProblem] = []  # posed since the last `obstacle`
 
     def problem(self, observations: Sequence[Observation], time: GpsTime) -> RangeProblem:
-        records = self._almanac.healthy(time)
-        return RangeProblem(self._signal, observations, records, self._almanac.packed_ionosphere(), self.real)
+        records, atmosphere = self._almanac.healthy(time), self._almanac.packed_ionosphere()
+        rough = [
+            replace(each, sigma_m=math.hypot(each.sigma_m, self.rounding.sigma_m)) for each in observations
+        ]
+        self._problems = [
+            *self._problems[-8:],
+            RangeProblem(self._signal, rough, records, atmosphere, self.real),
+        ]
+        return self._problems[-1]
+
+    def obstacle(self) -> str:
+        """The limit, if any, at which a solution has been refused since the last call."""
+        problems, self._problems = self._problems, []
+        return next((each.obstacle for each in problems if each.obstacle), "")
 
     def guess(self, clock_s: float) -> Guess | None:
         hints = self.hints
@@ -92,24 +109,26 @@ class Locator:
                 if found
                 else "no GPS satellites found"
             )
-        waiting = "waiting for the navigation message, as "
+        if obstacle := self.obstacle():
+            return obstacle
         if not self._almanac.given.ephemerides:
-            return waiting + "no RINEX file (--nav) was given"
+            return WAITING + "no RINEX file (--nav) was given"
         if self.hints.time is None:
-            return waiting + "no time (--time) was given"
+            return WAITING + "no time (--time) was given"
         records = self._almanac.healthy(self.hints.time + clock_s)
         if not records:
-            return (
-                waiting
-                + f"the RINEX file covers {describe_span(self._almanac.given)}, not {self.hints.time_name}"
-            )
+            span = describe_span(self._almanac.given)
+            return WAITING + f"the RINEX file covers {span}, not {self.hints.time_name}"
         known = sum(prn in records for prn in found)
         if known < 6:
             return (
-                waiting
+                WAITING
                 + f"only {known} of the satellites found have a healthy ephemeris, and a rough time needs 6"
             )
-        return waiting + "the satellites found do not fit the given RINEX file, time and place"
+        return WAITING + (
+            "the satellites found fit no height from -1.5 to 45 km and speed under 850 m/s "
+            "with the given RINEX file, time and place"
+        )
 
     def wrong_hints(self, fix: FirstFix, clock_s: float) -> list[str]:
         notes, hints = [], self.hints

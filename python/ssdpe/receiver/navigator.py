@@ -3,7 +3,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..gnss.signal import GPS_L1CA, Signal
 from . import state as index
 from .aiding import Aid
 from .domains import Domains
-from .epoch import ON_ITS_IMAGE, SNR, Epoch, Lock, Look, Steering
+from .epoch import ON_ITS_IMAGE, RANGE_SIGMA, SNR, Epoch, Lock, Look, Steering
 from .estimation import Domain, Estimate
 from .filter import DYNAMICS, VELOCITY_STATES, Filter, local_frames
 from .integrity import Doubt
@@ -30,11 +30,21 @@ _MOST_STEERING_SIGMA_M = 100.0
 _EXCLUDED_S, _STEADILY_EXCLUDED_S = 1.0, 5.0
 _TIME_JITTER_MS = 2.0  # what a time stamp after a gap may add, until one proves worse
 _HARMLESS_JUMP_M = 15.0
+_MOST_JUMP_S = 0.1  # over longer, the oscillator itself can explain a jump
 _MOST_AIDS = 1000
 _ALL_BUT_TIME = [n for n in range(index.SIZE) if n != index.TIME]
-_UNCERTAIN = "the position is too uncertain: the satellites are too few, too weak or badly placed"
+_POOR_HDOP = 6.0
+_POOR_RANGE_M = 10.0
 _SLIPPED = "the satellites fit only another time or place: samples may have been lost"
 _AID_REFUSED = "an outside position or velocity contradicted the satellites and was left out"
+
+
+def _uncertain(look: Look, count: int, hdop: float) -> str:
+    if (range_m := look.sky[RANGE_SIGMA].min()) > _POOR_RANGE_M:
+        return f"the position is too uncertain: the ranges themselves are good to only {range_m:.0f} m"
+    if _POOR_HDOP < hdop < math.inf:
+        return f"the position is too uncertain: the {count} satellites are badly placed (HDOP {hdop:.0f})"
+    return "the position is too uncertain: the satellites are too few or too weak"
 
 
 class _NoFix(Exception):
@@ -131,11 +141,14 @@ class Navigator:
         sigma_m, sigma_up_m = math.hypot(fix.sigma_e_m or 0.0, fix.sigma_n_m or 0.0), fix.sigma_u_m or 0.0
         if not sigma_m < _MOST_STEERING_SIGMA_M:
             self._filter = fusion if math.isfinite(sigma_m) else None
-            raise _NoFix(_UNCERTAIN)
-        self._check_step(state, math.hypot(sigma_m, sigma_up_m))
+            raise _NoFix(_uncertain(look, count, hdop))
+        jump_m = self._check_step(state, math.hypot(sigma_m, sigma_up_m))
         if sigma_m > _MOST_SIGMA_M or sigma_up_m > _MOST_VERTICAL_SIGMA_M:
-            fix = Fix(epoch.t_s, reason=_UNCERTAIN)
-        return Solution(fix, Steering(epoch.index, look.lock.number, state), by_range.used, by_range.path)
+            fix = Fix(epoch.t_s, reason=_uncertain(look, count, hdop))
+        steering = Steering(
+            epoch.index, look.lock.number, state, clock_jump_m=jump_m * (look.strayed_m is None)
+        )
+        return Solution(fix, steering, by_range.used, by_range.path)
 
     def _doubt_time(self, look: Look, jump_ms: float) -> None:
         """In a running lock, samples were lost. At its first epoch, the gap's time stamp may be wrong."""
@@ -146,15 +159,21 @@ class Navigator:
             raise _NoFix("the satellites do not fit the time stamp")
         self._jitter_ms = max(self._jitter_ms, abs(jump_ms))
 
-    def _check_step(self, state: State, sigma_m: float) -> None:
-        """No receiver leaps. One that seems to is on the flanks of peaks that have moved away."""
-        if self._last:
-            before, old_sigma_m = self._last
-            dt = state.clock_s - before.clock_s
-            step_m = math.dist(state.vector[:3].tolist(), before.at(state.clock_s).vector[:3].tolist())
-            if step_m > 4 * math.hypot(sigma_m, old_sigma_m) + _HARMLESS_JUMP_M + 20 * dt * dt:
-                raise _Slipped
-        self._last = (state, sigma_m)
+    def _check_step(self, state: State, sigma_m: float) -> float:
+        """No receiver leaps. One that seems to is on the flanks of peaks that have moved away.
+
+        Its clock may: gives that jump, or 0.
+        """
+        last, self._last = self._last, (state, sigma_m)
+        if last is None:
+            return 0.0
+        before, old_sigma_m = last
+        dt, sigma_m = state.clock_s - before.clock_s, math.hypot(sigma_m, old_sigma_m)
+        *moved_m, jump_m = (state.vector - before.at(state.clock_s).vector)[:4].tolist()
+        if (step_m := math.hypot(*moved_m)) > 4 * sigma_m + _HARMLESS_JUMP_M + 20 * dt * dt:
+            self._last = last
+            raise _Slipped
+        return jump_m if abs(jump_m) > 3 * (sigma_m + step_m) and dt < _MOST_JUMP_S else 0.0
 
     def _usable(self, look: Look) -> BoolArray:
         present = look.sky[SNR] > (0.0 if self._fuses else _LEAST_SNR_ALONE)
@@ -181,7 +200,7 @@ class Navigator:
                 self._slow_errors.forget_time()
                 # The start's time came from the samples that are about to be fitted, so it is trusted less.
                 fusion.release([index.TIME], variance=max(3e3 * lock.time_sigma_s, 20.0) ** 2)
-            fusion.release([index.BIAS, index.DRIFT], centre)
+            fusion.release([index.BIAS, index.DRIFT, *[index.SLIP] * bool(centre[index.SLIP])], centre)
             fusion.covariance[index.TIME, index.TIME] += self._jitter_ms**2
             self._excluded_until_s[:] = -np.inf
             self._last = before = None
@@ -215,6 +234,7 @@ class Navigator:
             )
         state = "lost" if look and not solution.steering.state else report.state
         satellites.sort(key=lambda each: each.prn)
-        return Status(
-            epoch.t_s, state, fix.reason, tuple(satellites), report.skipped_epochs, report.notes + self._notes
+        notes = report.notes + self._notes
+        return replace(
+            report, t_s=epoch.t_s, state=state, reason=fix.reason, satellites=tuple(satellites), notes=notes
         )

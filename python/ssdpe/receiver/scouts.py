@@ -2,24 +2,27 @@
 """Plain tracking loops for satellites that cannot be predicted yet, kept only to read their message."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..dpe.correlation import Correlator, Replicas
+from ..dpe.correlation import Correlator, Replicas, Table
 from ..dpe.curves import wipe_bits
 from ..gnss.arrays import ComplexArray
 from ..gnss.constants import WEEK_S
-from .acquisition import Observation, fine_doppler
+from .acquisition import Observation, Snapshot, fine_doppler
 from .almanac import Almanac
 from .bits import EdgeFinder, bit_signs, edge_powers
+from .doppler_search import DopplerSearch
+from .joint import Expectation, detect_jointly
 from .telemetry import Telemetry
 
 SCOUT_REACH_M = 150.0
 _EARLY_LATE_M = 120.0
 _LEAST_CN0_HZ = 300.0  # 25 dB-Hz; the loops do not hold below it
 _READABLE_CN0_HZ = 700.0
+_COLLAPSE = 0.45  # of the power so far; then the codes may have jumped
 _MOST_WEAK_S = 0.5
 _MOST_SILENCE_S = 20.0  # without a whole subframe, the lock is false
 
@@ -47,6 +50,9 @@ class Scouts:
         self._scouts: dict[int, _Scout] = {}
         self._clock_s = 0.0
         self._polls = 0
+        self._search: DopplerSearch | None = None
+        self._lost_s = 0.0  # in samples that went missing
+        self._collapsed = False
 
     def __len__(self) -> int:
         return len(self._scouts)
@@ -89,17 +95,56 @@ class Scouts:
             scout.code_periods += rate * (clock_s - self._clock_s)
         self._clock_s = clock_s
 
-    def track(self, samples: ComplexArray, clock_s: float, duration_s: float) -> None:
-        """One epoch; `clock_s` is its middle."""
+    def _correlate(self, samples: ComplexArray, duration_s: float) -> tuple[Replicas, Table]:
+        columns = zip(*((each.prn, each.code_periods, each.doppler_hz) for each in self._scouts.values()))
+        replicas = Replicas(*map(np.array, columns))
+        return replicas, self._correlator.correlate(samples, duration_s, replicas)
+
+    def _find_jump(self, replicas: Replicas, snapshot: Snapshot, duration_s: float) -> float:
+        """The part of a code period by which all codes have moved on together, or 0."""
+        signal = self._signal
+        at_start = replicas.code_periods - (1 + replicas.doppler_hz / signal.carrier_hz) * (
+            duration_s / 2 / signal.period_s
+        )
+        expected = Expectation(replicas.prns, at_start, replicas.doppler_hz, 50.0, 20.0)
+        before = dict(zip(replicas.prns.tolist(), at_start))
+        found = detect_jointly(snapshot, expected, 0.0)
+        jumps = np.array([math.remainder(each.code_periods - before[each.prn], 1) for each in found])
+        if len(jumps) < max(2, len(before) / 3):
+            return 0.0
+        jump = float(np.sort(jumps)[len(jumps) // 2])
+        agreeing = np.abs(jumps - jump) * signal.code_length < 0.5
+        return jump % 1 if agreeing.mean() > 0.6 and abs(jump) * signal.code_length > 0.2 else 0.0
+
+    def track(
+        self, samples: ComplexArray, snapshot: Callable[[], Snapshot], clock_s: float, duration_s: float
+    ) -> float:
+        """One epoch; `clock_s` is its middle. Gives the seconds of samples that it found to be lost."""
         self._advance(clock_s)
-        scouts, signal = list(self._scouts.values()), self._signal
-        columns = zip(*((each.prn, each.code_periods, each.doppler_hz, each.edges.best) for each in scouts))
-        prns, code_periods, doppler_hz, edges = map(np.array, columns)
-        replicas = Replicas(prns, code_periods, doppler_hz)
-        table = self._correlator.correlate(samples, duration_s, replicas)
+        scouts, signal, per_bit = list(self._scouts.values()), self._signal, self._signal.periods_per_bit
+        edges = np.array([each.edges.best for each in scouts])
+        replicas, table = self._correlate(samples, duration_s)
         noise = float(table.noise.mean())
         if not noise > 0:
-            return
+            return 0.0
+
+        self._search = self._search or DopplerSearch(signal, duration_s)
+        known = np.array([each.edges.sure is not None for each in scouts])
+        found = (
+            self._search.find(table, [-(table.first_period + edges) % per_bit], noise)
+            if known.mean() > 0.5
+            else None
+        )
+        level = bit_signs(table.prompts, table.share, table.first_period + edges, per_bit, noise)[1][0].sum()
+        collapsed = not found and level < _COLLAPSE * duration_s * sum(each.cn0_hz for each in scouts)
+        jump = self._find_jump(replicas, snapshot(), duration_s) if collapsed and not self._collapsed else 0.0
+        self._collapsed = collapsed and not jump
+        if found or jump:
+            self._lost_s += jump * signal.period_s
+            for scout in scouts:
+                scout.code_periods += jump
+                scout.doppler_hz -= found[0][3] / signal.wavelength_m if found else 0.0
+            replicas, table = self._correlate(samples, duration_s)
         powers = edge_powers(table.prompts, table.first_period, signal.periods_per_bit)
         for s, scout in enumerate(scouts):
             scout.edges.add(powers[s : s + 1], noise)
@@ -107,7 +152,7 @@ class Scouts:
         signs, strength = bit_signs(
             table.prompts, table.share, table.first_period + edges, signal.periods_per_bit, noise
         )
-        self._telemetry.add(replicas, table, table.first_period, clock_s)
+        self._telemetry.add(replicas, table, table.first_period, clock_s + self._lost_s)
 
         curves = wipe_bits(table, signs, signal.wavelength_m)
         sides = np.array([[-1.0, 1.0]] * len(scouts))
@@ -125,6 +170,7 @@ class Scouts:
             scout.cn0_hz += gain * (snr / duration_s - scout.cn0_hz)
             if scout.cn0_hz > _LEAST_CN0_HZ:
                 scout.strong_s = clock_s
+        return jump * signal.period_s
 
     def poll(self) -> None:
         """Read new bits, and drop the scouts that have lost their signal. Call a few times a second."""

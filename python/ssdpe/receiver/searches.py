@@ -78,6 +78,7 @@ class Searches:
         """Each satellite alone: first those that the hints put in view, then if `everywhere` the rest."""
         likely, guess = self._likely(clock_s), self._locator.guess(clock_s)
         self._search(snapshot, likely)
+        self._locator.rounding.add(np.array([each.code_periods for each in self.found]), clock_s)
         if fix := self._locator.near(self.found, guess) or self._complete(snapshot, clock_s):
             return fix
         if not (everywhere or self.found):

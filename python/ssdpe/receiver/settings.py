@@ -12,6 +12,7 @@ from ..gnss.gpstime import GpsTime
 from ..gnss.place import Place
 
 SHAPES = ("measured", "band_limited", "triangle")
+IONOSPHERES, TROPOSPHERES = ("klobuchar", "none"), ("saastamoinen", "none")
 FILTERS = ("kalman", "none")
 LEAST_RATE_HZ, MOST_RATE_HZ = 1.0e6, 500e6
 
@@ -52,12 +53,16 @@ class Settings:
     elevation_mask_deg: float = 5.0
     reach_m: float = 0.0  # how far the curves must reach beyond the design's needs, for a grid search
     excluded_prns: frozenset[int] = frozenset()
+    ionosphere: str = IONOSPHERES[0]
+    troposphere: str = TROPOSPHERES[0]
 
     def __post_init__(self) -> None:
         check_range("the epoch", self.epoch_s * 1e3, 2, 100, "ms")
         check_range("the elevation mask", self.elevation_mask_deg, 0, 80, "degrees")
         check_range("the search reach", self.reach_m, 0, 4400, "m")
         check_choice("the correlation shape", self.shape, SHAPES)
+        check_choice("the ionosphere model", self.ionosphere, IONOSPHERES)
+        check_choice("the troposphere model", self.troposphere, TROPOSPHERES)
         if self.bandwidth_hz is not None and not 0.5e6 <= self.bandwidth_hz <= MOST_RATE_HZ:
             raise SsdpeError(
                 f"the bandwidth is {self.bandwidth_hz:g} Hz: give from 0.5M to 500M, like 2M or 2e6"

@@ -21,6 +21,7 @@ from .acquisition import Observation, Snapshot, without_leaks
 from .almanac import Almanac
 from .first_fix import FirstFix
 from .locating import MIRRORED, Locator
+from .rounding import Rounding
 from .searches import Searches
 from .settings import Hints
 from .state import Start, State
@@ -31,6 +32,7 @@ Attempt = Generator[float, Snapshot, FirstFix | None]
 _SHORT_S, _DEEP_S, _JOINT_S = 0.02, 0.1, 0.3
 _WIDE_RESTS_S = (0.2, 10.0, 30.0, 60.0, 120.0)  # each such search takes seconds
 _MOST_RESUME_S = 30.0
+_REAL_SLIP_MPS = 300.0  # less may be a young filter's noise, and is soon learnt again
 _SURELY_NO_LEAK = 45.0  # SNR
 
 
@@ -43,9 +45,9 @@ class Memory:
 
 
 class Starter:
-    def __init__(self, signal: Signal, almanac: Almanac, hints: Hints) -> None:
+    def __init__(self, signal: Signal, almanac: Almanac, hints: Hints, rounding: Rounding) -> None:
         self._signal, self._almanac = signal, almanac
-        self.locator = Locator(signal, almanac, hints)
+        self.locator = Locator(signal, almanac, hints, rounding)
         self.memory: Memory | None = None
         self.reason = ""
         self.searches = Searches(signal, almanac, self.locator)
@@ -57,6 +59,11 @@ class Starter:
     def hurry(self) -> None:
         """Something has changed, so the cheap searches need not wait their turn."""
         self._due_s["resume"] = self._due_s["survey"] = -math.inf
+        self._tried_scouts = None
+
+    def widen(self, clock_s: float) -> None:
+        """The search round the last fix led nowhere, perhaps to side lobes: the next one goes without it."""
+        self._due_s["resume"] = max(self._due_s["resume"], self._due_s["survey"] + 0.01, clock_s + 0.01)
 
     def due(self, clock_s: float, scouting: bool) -> bool:
         resumes = self._can_resume(clock_s) and clock_s >= self._due_s["resume"]
@@ -156,6 +163,7 @@ class Starter:
         )
         if not fix and len(observations) == 6:  # their data bits now give the check that the survey lacked
             fix = self.locator.anywhere(observations, clock_s)
+        self.reason = self.locator.obstacle() or self.reason
         return self._upright(fix)
 
     def begin(self, fix: FirstFix, clock_s: float, timed_gap: bool) -> Start:
@@ -169,6 +177,7 @@ class Starter:
         vector = np.zeros(index.SIZE)
         vector[index.POSITION], vector[index.BIAS] = fix.position_m, before[index.BIAS] + jump_m
         vector[index.VELOCITY], vector[index.DRIFT] = fix.velocity.ecef_mps, fix.velocity.drift_mps
+        vector[index.SLIP] = before[index.SLIP] if abs(before[index.SLIP]) > _REAL_SLIP_MPS else 0.0
         vector[index.TIME] = 1e3 * (began - origin + vector[index.BIAS] / SPEED_OF_LIGHT_MPS)
         if fix.time_sigma_s < period_s / 5:
             vector[index.TIME] = round(vector[index.TIME] / 1e3 / period_s) * period_s * 1e3

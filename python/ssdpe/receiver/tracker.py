@@ -9,6 +9,7 @@ import math
 from collections import deque
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from ..dpe.correlation import Correlator
 from ..dpe.resampling import samples_per_chip
@@ -30,6 +31,7 @@ from .stream import Stream
 
 _MOST_SNAPSHOT_SAMPLES = 6_000_000
 _SHORTEST_EPOCH_S = 1.99e-3
+_NEWS = ("t_s", "state", "reason", "skipped_epochs", "notes", "losses", "gaps")
 
 
 class Tracker:
@@ -45,7 +47,7 @@ class Tracker:
     ) -> None:
         settings.check_rate(rate_hz)
         self.stream = Stream(rate_hz)
-        self.skipped = self.published = 0
+        self.skipped = self.published = self._gaps = 0
         self._signal, self._epoch_s, self._first_s = signal, settings.epoch_s, first_index / rate_hz
         reach_m = max(reach(settings.design.position_m), settings.reach_m, SCOUT_REACH_M)
         correlator = Correlator(signal, samples_per_chip(signal, rate_hz, settings.bandwidth_hz), reach_m)
@@ -123,10 +125,12 @@ class Tracker:
         if framer.stretch is not self._stretch:
             self._stretch, self._attempt = framer.stretch, None
             guidance.cross_gap(self._stretch.timed)
+            self._gaps += 1
         begin, end, framer.wanted = framer.begin, framer.end, 0
         if end is None or not framer.has(end) or not self._hear(self.published - guidance.lag + 1):
             return None
         clock_s, duration_s = self.stream.clock_s(self._stretch, begin), (end - begin) / self.stream.rate_hz
+        t_s = guidance.t_s = self._first_s + (begin + end) / 2 / self.stream.rate_hz
         if self._attempt and not self._search(clock_s):
             return None
         taken = self._for_epochs.take(self._stretch, begin, end)
@@ -144,7 +148,6 @@ class Tracker:
             self.hindsight(
                 bool(guidance.almanac.ionosphere) or clock_s > late.clock_s + WAIT_FOR_IONOSPHERE_S
             )
-        t_s = self._first_s + (begin + end) / 2 / self.stream.rate_hz
         self.published += 1
         framer.advance(end)
         return Epoch(self.published - 1, t_s, self._describe(look, fault), look)
@@ -189,8 +192,10 @@ class Tracker:
         """The same object for as long as nothing changes, so that it is encoded once."""
         guidance, old = self._guidance, self._report
         state, reason = ("tracking", "") if look else guidance.idle_state()
-        news = (guidance.polled_s, state, fault or reason, self.skipped, guidance.notes)
-        if news != (old.t_s, old.state, old.reason, old.skipped_epochs, old.notes):
+        losses = guidance.jumps.losses(guidance.t_s)
+        values = (guidance.polled_s, state, fault or reason, self.skipped, guidance.notes, losses, self._gaps)
+        news: dict[str, Any] = dict(zip(_NEWS, values))
+        if any(getattr(old, name) != value for name, value in news.items()):
             others = guidance.bystanders(look.bank.layout.prns.tolist() if look else [])
-            self._report = Status(*news[:3], others, *news[3:])
+            self._report = replace(old, satellites=others, **news)
         return self._report

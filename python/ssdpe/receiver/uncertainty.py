@@ -7,7 +7,7 @@ import numpy as np
 
 from ..gnss.arrays import FloatArray, IntArray, short_kernel
 from ..gnss.linear import invert_positive, times
-from .epoch import IONOSPHERE_ERROR, RANGE_ERROR, Look
+from .epoch import IONOSPHERE_ERROR, RANGE_ERROR, RANGE_SIGMA, Look
 from .estimation import Domain, Estimate
 
 _MEMORY_S = 8.0
@@ -111,7 +111,7 @@ def _assess(
     stray = stray if count > unknowns + 1 else 0
     sums[:, stray] = 0
 
-    range_variance = _range_variance(means, noises, left)
+    range_variance = _range_variance(means, noises + (noises > 0) * sky[RANGE_SIGMA] ** 2, left)
     variance = np.zeros(4)  # east, north, up, and the time if it is fitted
     for out, i in enumerate((0, 1, 2, 4)):
         if i >= unknowns:
@@ -119,7 +119,7 @@ def _assess(
         ionosphere, blend, per_ms = 0.0, 0.0, 0.0
         for s in range(len(prns)):
             per_ms += gains[s, i] * geometry[s, 4]
-            variance[out] += gains[s, i] ** 2 * range_variance
+            variance[out] += gains[s, i] ** 2 * (range_variance + sky[RANGE_SIGMA, s] ** 2)
             ionosphere += gains[s, i] * sky[IONOSPHERE_ERROR, s]
             blend += gains[s, i] * sky[RANGE_ERROR, s]
         # Little of the ionosphere's error shows in residuals, but where they are tiny the models are good.

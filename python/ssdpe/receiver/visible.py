@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from ..gnss.arrays import FloatArray, short_kernel
+from ..gnss.atmosphere import IONOSPHERE_ON
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.gpstime import GpsTime
 from ..gnss.orbit import pack_orbits
@@ -13,7 +14,7 @@ from ..gnss.ranging import sight, sight_rows
 from ..gnss.results import SatelliteStatus
 from ..gnss.signal import Signal
 from .almanac import Almanac
-from .epoch import AZIMUTH, ELEVATION, IONOSPHERE_ERROR, RANGE_ERROR, RANGE_PER_MS, SKY_ROWS
+from .epoch import AZIMUTH, ELEVATION, IONOSPHERE_ERROR, RANGE_ERROR, RANGE_PER_MS, RANGE_SIGMA, SKY_ROWS
 from .state import BIAS, DRIFT, POSITION, VELOCITY, State
 
 _BLEND_S = 20.0
@@ -32,7 +33,7 @@ class Visible:
         self.unhealthy: tuple[SatelliteStatus, ...] = ()
         self._orbits = pack_orbits([])
         self._ionosphere = almanac.packed_ionosphere()
-        self._blend_m = np.zeros(0)
+        self._blend_m = self._sigma_m = np.zeros(0)
         self._blend_clock_s = 0.0
 
     def refresh(self, state: State) -> None:
@@ -51,11 +52,12 @@ class Visible:
         self.unhealthy = tuple(
             SatelliteStatus(records[s].prn, azimuth_deg[s], elevation_deg[s], None, "unhealthy")
             for s in up
-            if records[s].health
+            if not records[s].usable
         )
-        used = [s for s in up if not records[s].health]
+        used = [s for s in up if records[s].usable]
         self.prns = np.array([records[s].prn for s in used], np.int64)
         self._orbits = orbits[used]
+        self._sigma_m = np.array([records[s].excess_sigma_m for s in used])
         jumps_m = np.array([old.get(records[s].prn, look.range_m[s]) - look.range_m[s] for s in used])
         self._blend_m = np.where(np.abs(jumps_m) < _MOST_BLEND_M, jumps_m, 0.0)
         self._blend_clock_s = state.clock_s
@@ -68,11 +70,12 @@ class Visible:
         signal = self._signal
         whole, part = divmod(state.clock_s / signal.period_s, 1)
         share = _BROADCAST_ERROR if self._ionosphere[0] else _NIGHT_ONLY_ERROR
+        share *= self._ionosphere[IONOSPHERE_ON]
         tow_s = self._origin.tow_s + state.elapsed_s
         rows = sight_rows(
             self._orbits, self._ionosphere, tow_s, state.vector[POSITION], state.vector[VELOCITY]
         )
-        return int(whole), *_signals(
+        code_periods, doppler_hz, sky = _signals(
             rows,
             state.vector,
             self._blend_m,
@@ -82,6 +85,8 @@ class Visible:
             signal.period_m,
             signal.wavelength_m,
         )
+        sky[RANGE_SIGMA] = self._sigma_m
+        return int(whole), code_periods, doppler_hz, sky
 
 
 @short_kernel

@@ -8,7 +8,8 @@ from ...gnss.gpstime import GpsTime
 from ...gnss.signal import GPS_L1CA
 from ...receiver.almanac import Almanac
 from ...receiver.locating import Locator
-from ...receiver.settings import Hints
+from ...receiver.rounding import Rounding
+from ...receiver.settings import Hints, Settings
 from ..stretches import hints_at
 from .reading import View
 
@@ -31,7 +32,9 @@ def oscillator(view: View, hints: Hints) -> Oscillator | None:
     clock_s, stamp = view.index / info.rate_hz, info.captures[0].utc
     time = hints.time or (GpsTime.from_utc(stamp) if stamp else None)
     hints = hints_at(replace(hints, time=time, near=hints.near or info.place), info, view.index)
-    locator = Locator(GPS_L1CA, Almanac(hints.navigation, hints.time, frozenset()), hints)
+    locator = Locator(
+        GPS_L1CA, Almanac(hints.navigation, hints.time, Settings()), hints, Rounding(GPS_L1CA, info.rate_hz)
+    )
     if hints.navigation.ephemerides:
         fix = locator.near(view.satellites, locator.guess(clock_s)) or locator.anywhere(
             view.satellites, clock_s

@@ -54,7 +54,7 @@ class ResultFiles:
         _check_names(outputs, _as_paths(inputs) + ([] if isinstance(truth, Place) else _as_paths(truth)))
         known = load_truth(truth) if truth else None
         self.summary = Summary(known)
-        self.summary.notes += known.notes if known else ()
+        self.summary.add_notes(known.notes if known else ())
         self._lock = threading.Lock()
         self._closed = self._discarded = False
         self._files: dict[Target, Format] = {}

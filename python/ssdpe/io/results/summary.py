@@ -3,11 +3,12 @@
 
 import math
 
-from ...gnss.results import Fix, Status
+from ...gnss.results import Fix, Loss, Status
 from .truth import Miss, Truth
 
 MAX_TEXTS = 100  # reasons and notes may quote figures, so that no two are alike
 OTHER_REASONS = "other reasons"
+_LISTED_LOSSES = 12
 
 
 class _Mean:
@@ -36,7 +37,9 @@ class Summary:
         self.latest: Fix | None = None  # the latest row, with or without a fix
         self.latest_miss: Miss | None = None  # of that row
         self.status: Status | None = None
-        self.notes: tuple[str, ...] = ()
+        self._notes: tuple[str, ...] = ()
+        self.loss_count = 0
+        self._losses: list[Loss] = []  # the first few, and the latest
         self.worst_horizontal_m: float | None = None
         self.has_truth = truth is not None
         self._truth = truth
@@ -66,9 +69,27 @@ class Summary:
         if miss.velocity_mps is not None:
             self._velocity.add(miss.velocity_mps**2)
 
+    def add_notes(self, notes: tuple[str, ...]) -> None:
+        self._notes = tuple(dict.fromkeys((*self._notes, *notes)))[:MAX_TEXTS]
+
     def add_status(self, status: Status) -> None:
         self.status, self.t_s = status, max(status.t_s, self.t_s or 0.0)
-        self.notes = tuple(dict.fromkeys((*self.notes, *status.notes)))[:MAX_TEXTS]
+        self.add_notes(status.notes)
+        for loss in sorted(status.losses):
+            if not self._losses or loss.t_s > self._losses[-1].t_s:
+                self._losses = [*self._losses[: _LISTED_LOSSES - 1], loss]
+                self.loss_count += 1
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The receiver's own, and one for all lost samples."""
+        if not self._losses:
+            return self._notes
+        listed = list(map(str, self._losses))
+        if self.loss_count > len(listed):
+            listed.insert(-1, "...")
+        often = "once" if self.loss_count == 1 else f"{self.loss_count} times"
+        return (*self._notes, f"samples were lost {often}, unannounced: {', '.join(listed)}")
 
     @property
     def reasons(self) -> dict[str, int]:
