@@ -12,7 +12,7 @@ _FINE = 512  # points per chip
 @cache
 def _waveform(prn, bandwidth_hz):
     harmonics = np.fft.fftfreq(1023 * _FINE, 1 / (1023 * _FINE))
-    series = np.tile(np.fft.fft(SIGNAL.code(prn)), _FINE) * np.sinc(harmonics / 1023)
+    series = np.tile(np.fft.fft(SIGNAL.data.code(prn)), _FINE) * np.sinc(harmonics / 1023)
     series *= np.exp(-1j * np.pi * harmonics / 1023) * (np.abs(harmonics) * 1e3 < bandwidth_hz / 2)
     wave = np.fft.ifft(series).real * _FINE
     return np.append(wave, wave[:2])

@@ -7,6 +7,7 @@ import zipfile
 import pytest
 from gnuradio.ssdpe import SsdpeError
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
+from gnuradio.ssdpe.gnss.systems import GPS
 from gnuradio.ssdpe.io import rinex
 from gnuradio.ssdpe.io.rinex import read_navigation
 from made_up_files import SAVED_AS
@@ -67,7 +68,10 @@ def test_every_field(read, stated, shape):
     (ephemeris,) = read(header(stated) + record(7, shape)).ephemerides
     expected = {key: value for key, value in FIELDS.items() if key not in ("l2", "l2p", "week", "sent")}
     midnight = GpsTime(2190, 518400)
-    assert vars(ephemeris) == expected | {"prn": 7, "toc": midnight, "toe": midnight, "alert": False}
+    assert (
+        vars(ephemeris)
+        == expected | {"prn": 7, "toc": midnight, "toe": midnight, "alert": False} | GPS.constants
+    )
 
 
 def test_header_terms(read):

@@ -10,6 +10,7 @@ from gnuradio.ssdpe.gnss.ephemeris import NavigationData
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
 from gnuradio.ssdpe.gnss.place import Place
 from gnuradio.ssdpe.gnss.signal import GPS_L1CA
+from gnuradio.ssdpe.gnss.systems import GPS
 from gnuradio.ssdpe.io.rinex import read_navigation
 from gnuradio.ssdpe.receiver.acquisition import Snapshot
 from gnuradio.ssdpe.receiver.almanac import Almanac
@@ -139,5 +140,5 @@ def test_five_satellites_that_are_found_alone_are_confirmed_by_weaker_ones():
     signal = simulated(
         duration_s=0.02, cn0_dbhz=44, horizon_loss_db=0, fades=(Fade(loss_db=15, prns=(4, 6, 8, 13, 28)),)
     )
-    assert len(Snapshot(GPS_L1CA, signal.samples).find_all(GPS_L1CA.prns, -7500, 7500)) == 5
+    assert len(Snapshot(GPS_L1CA, signal.samples).find_all(GPS.numbers, -7500, 7500)) == 5
     assert sum(each.use == "used" for each in Run(signal).satellites(0).values()) >= 7

@@ -2,7 +2,7 @@
 import numpy as np
 import pytest
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
-from gnuradio.ssdpe.gnss.lnav_encoder import as_broadcast
+from gnuradio.ssdpe.gnss.messages.lnav.encoder import as_broadcast
 from gnuradio.ssdpe.gnss.orbit import pack_orbits, satellite_at
 from gnuradio.ssdpe.gnss.place import Place
 from gnuradio.ssdpe.gnss.ranging import sight

@@ -68,7 +68,7 @@ def test_file_lies_between_defaults_and_overrides(tmp_path):
         ("fades: [{start_s: 5, end_s: 2}]", "after start_s"),
         ("fades: [{los_db: 5}]", "loss_db"),
         ("start: {week: 2190}", "both week and tow_s"),
-        ("prns: [40]", "from 1 to 32"),
+        ("prns: [40]", "prns: .* from G01 to G32"),
         ("bandwidth_hz: 9M", "bandwidth_hz"),
         ("real: true\nif_hz: 0", "no room"),
     ],

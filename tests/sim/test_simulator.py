@@ -6,11 +6,12 @@ import pytest
 from gnuradio.ssdpe.gnss.atmosphere import pack_atmosphere
 from gnuradio.ssdpe.gnss.errors import SsdpeError
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
-from gnuradio.ssdpe.gnss.lnav_decoder import FrameSync, MessageCollector
-from gnuradio.ssdpe.gnss.lnav_encoder import LeapSeconds, subframe_bits
+from gnuradio.ssdpe.gnss.messages.lnav.decoder import LnavCollector, SubframeSync
+from gnuradio.ssdpe.gnss.messages.lnav.encoder import LeapSeconds, subframe_bits
 from gnuradio.ssdpe.gnss.orbit import pack_orbits
 from gnuradio.ssdpe.gnss.ranging import sight
 from gnuradio.ssdpe.gnss.signal import GPS_L1CA, ca_code
+from gnuradio.ssdpe.gnss.systems import satellite_of
 from gnuradio.ssdpe.sim.broadcast import Broadcast
 from gnuradio.ssdpe.sim.constellation import invented_navigation
 from gnuradio.ssdpe.sim.front_end import FrontEnd
@@ -220,8 +221,10 @@ def test_flawed_satellite_states_its_accuracy_and_alert_but_not_its_clock_error(
 
 
 def decode(navigation, start, first_bit, count):
-    collector = MessageCollector(PRN)
-    for frame in FrameSync().push(Broadcast(navigation, start).signs(PRN, first_bit, count) < 0):
+    collector = LnavCollector(satellite_of(PRN))
+    for frame in SubframeSync().push(
+        Broadcast(navigation, start).signs(satellite_of(PRN), first_bit, count) < 0
+    ):
         collector.add(frame, start)
     return collector
 

@@ -12,7 +12,7 @@ from ..gnss.ephemeris import NavigationData
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
 from ..gnss.place import Place
-from ..gnss.signal import GPS_L1CA
+from ..gnss.systems import GPS
 from ..io.values import input_names, parse_number, parse_place, parse_time
 from ..receiver.settings import Hints
 
@@ -55,7 +55,7 @@ def read_prns(prns: PrnsArgument) -> frozenset[int]:
     words = re.findall(r"[^\s,;\[\]()]+", text.upper())
     numbers = [word.removeprefix("G").removesuffix(".0") for word in words]
     for number in numbers:
-        if not (number.isascii() and number.isdigit() and len(number) < 4 and int(number) in GPS_L1CA.prns):
+        if not (number.isascii() and number.isdigit() and len(number) < 4 and int(number) in GPS.numbers):
             raise SsdpeError(f"cannot exclude satellite {number!r}: give PRNs from 1 to 32, like 3,11")
     return frozenset(map(int, numbers))
 

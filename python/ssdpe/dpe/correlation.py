@@ -14,6 +14,7 @@ import numpy as np
 
 from ..gnss.arrays import ComplexArray, FloatArray, IntArray, vector_kernel
 from ..gnss.signal import Signal
+from ..gnss.systems import GPS
 from .period import PULSE_LEAD, PULSE_TAPS, correlate_period, pulse_table
 from .simd import CLASSES, LANES
 
@@ -55,9 +56,9 @@ class Correlator:
         self._reach = math.ceil(reach_m / self._sample_m + 0.5)
         self._width = LANES * math.ceil((2 * self._reach + PULSE_TAPS + per_chip) / LANES)
         self.margin = self._width + per_chip + LANES  # samples needed on either side of the epoch
-        self._codes = np.zeros((max(signal.prns) + 1, signal.code_length), np.float32)
-        for prn in signal.prns:
-            self._codes[prn] = signal.code(prn)
+        self._codes = np.zeros((max(GPS.numbers) + 1, signal.code_length), np.float32)
+        for prn in GPS.numbers:
+            self._codes[prn] = signal.data.code(prn)
         self._piece_chips = max(n for n in range(1, 129) if signal.code_length % n == 0)
 
     def multiply_adds(self, duration_s: float) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .constants import EARTH_GM_M3PS2, EARTH_ROTATION_RADPS
 from .gpstime import GpsTime
 
 SOUND_ACCURACY_M = 3.2
@@ -14,7 +15,10 @@ _POOREST_ACCURACY_M = 32.0  # a satellite in service states 2 to 6 m; a poorer o
 
 @dataclass(frozen=True)
 class Ephemeris:
-    """One satellite's orbit and clock (IS-GPS-200, tables 20-I and 20-III), in s, m and radians."""
+    """One satellite's orbit and clock (IS-GPS-200, tables 20-I and 20-III), in s, m and radians.
+
+    Whatever its system, times are on the GPS scale.
+    """
 
     prn: int
     toc: GpsTime
@@ -44,6 +48,10 @@ class Ephemeris:
     accuracy_m: float = 2.0
     fit_interval_h: float = 4.0
     alert: bool = False  # the satellite warns that it may be worse than `accuracy_m`; RINEX does not say
+    # The constants of its `System`.
+    gm_m3ps2: float = EARTH_GM_M3PS2
+    rotation_radps: float = EARTH_ROTATION_RADPS
+    time_offset_s: float = 0.0
 
     @property
     def usable(self) -> bool:
@@ -66,6 +74,16 @@ class Klobuchar:
 
     alpha: tuple[float, float, float, float]
     beta: tuple[float, float, float, float]
+
+
+@dataclass(frozen=True)
+class LeapSeconds:
+    """GPS - UTC, and the value that holds once UTC day `day` (1 is Sunday) of `week` has ended."""
+
+    now: int
+    next: int
+    week: int
+    day: int
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from .arrays import FloatArray, short_kernel
-from .constants import EARTH_GM_M3PS2, EARTH_ROTATION_RADPS, RELATIVITY_S_PER_SQRT_M, WEEK_S
+from .constants import RELATIVITY_S_PER_SQRT_M, WEEK_S
 from .ephemeris import Ephemeris
 
 _ELEMENTS = (
     "af0", "af1", "af2", "tgd", "sqrt_a", "eccentricity", "m0", "delta_n", "omega0", "omega_dot",
     "i0", "idot", "omega", "cuc", "cus", "crc", "crs", "cic", "cis",
+    "gm_m3ps2", "rotation_radps", "time_offset_s",
 )  # fmt: skip
 
 
@@ -39,10 +40,11 @@ def satellite_at(orbit: FloatArray, tow_s: float) -> tuple[float, float, float, 
     sqrt_a, e, m0, delta_n = orbit[6], orbit[7], orbit[8], orbit[9]
     omega0, omega_dot, i0, idot, omega = orbit[10], orbit[11], orbit[12], orbit[13], orbit[14]
     cuc, cus, crc, crs, cic, cis = orbit[15], orbit[16], orbit[17], orbit[18], orbit[19], orbit[20]
+    gm, rotation, own_toe = orbit[21], orbit[22], (toe - orbit[23]) % WEEK_S
 
     t = _since(tow_s, toe)
     a = sqrt_a * sqrt_a
-    mean = m0 + (math.sqrt(EARTH_GM_M3PS2 / (a * a * a)) + delta_n) * t
+    mean = m0 + (math.sqrt(gm / (a * a * a)) + delta_n) * t
     anomaly = mean
     for _ in range(20):
         step = (mean - anomaly + e * math.sin(anomaly)) / (1 - e * math.cos(anomaly))
@@ -55,7 +57,7 @@ def satellite_at(orbit: FloatArray, tow_s: float) -> tuple[float, float, float, 
     latitude += cus * sin2 + cuc * cos2
     radius = a * (1 - e * cos_e) + crs * sin2 + crc * cos2
     inclination = i0 + idot * t + cis * sin2 + cic * cos2
-    node = omega0 + (omega_dot - EARTH_ROTATION_RADPS) * t - EARTH_ROTATION_RADPS * toe
+    node = omega0 + (omega_dot - rotation) * t - rotation * own_toe
     along, across = radius * math.cos(latitude), radius * math.sin(latitude)
     level = across * math.cos(inclination)
 

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from .arrays import FloatArray
+from .arrays import ComplexArray, FloatArray
 from .constants import SPEED_OF_LIGHT_MPS
 
 # Delay of the G2 sequence in chips for PRN 1 to 32 (IS-GPS-200, table 3-Ia).
@@ -18,16 +18,30 @@ _G2_DELAYS = (
 
 
 @dataclass(frozen=True)
+class Component:
+    """A ranging code. `code` and `secondary` give float32 ±1 for a satellite's number within its system."""
+
+    code: Callable[[int], FloatArray]
+    amplitude: complex = 1  # its share of the signal, as a replica made of `Signal.chip` sees it
+    secondary: Callable[[int], FloatArray] | None = None  # one chip for each code period
+
+
+@dataclass(frozen=True)
 class Signal:
-    """One ranging signal. `code(prn)` gives its chips as float32 +1 and -1."""
+    """One ranging signal: a component that carries the message's symbols, and perhaps a pilot without."""
 
     name: str
     carrier_hz: float
     chip_rate_hz: float
     code_length: int
     periods_per_bit: int
-    prns: tuple[int, ...]
-    code: Callable[[int], FloatArray]
+    data: Component
+    pilot: Component | None = None
+    chip: tuple[float, ...] = (1.0,)  # one chip's waveform in equal parts: (1,) is BPSK, (1, -1) is BOC(1,1)
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        return (self.data, self.pilot) if self.pilot else (self.data,)
 
     @property
     def wavelength_m(self) -> float:
@@ -49,9 +63,16 @@ class Signal:
     def bit_s(self) -> float:
         return self.period_s * self.periods_per_bit
 
+    def chip_spectrum(self, cycles_per_chip: FloatArray) -> ComplexArray:
+        """Fourier transform of one chip's waveform, with time counted from the middle of the chip."""
+        parts = len(self.chip)
+        middles = (np.arange(parts) + 0.5) / parts - 0.5
+        turns = np.exp(-2j * np.pi * np.multiply.outer(cycles_per_chip, middles))
+        return np.sinc(cycles_per_chip / parts) * (turns * self.chip).mean(-1)
+
     def power_spectrum(self, cycles_per_chip: FloatArray) -> FloatArray:
-        """Spectrum of rectangular chips; its transform is the correlation triangle."""
-        return np.sinc(cycles_per_chip) ** 2
+        """Of a long random code; its transform is the correlation peak."""
+        return np.abs(self.chip_spectrum(cycles_per_chip)) ** 2
 
 
 @cache
@@ -74,4 +95,4 @@ def ca_code(prn: int) -> FloatArray:
     return code
 
 
-GPS_L1CA = Signal("GPS L1 C/A", 1575.42e6, 1.023e6, 1023, 20, tuple(range(1, 33)), ca_code)
+GPS_L1CA = Signal("GPS L1 C/A", 1575.42e6, 1.023e6, 1023, 20, Component(ca_code))

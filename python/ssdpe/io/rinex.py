@@ -15,8 +15,8 @@ from ..gnss.constants import WEEK_S
 from ..gnss.ephemeris import Ephemeris, NavigationData
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
-from ..gnss.lnav import ACCURACIES_M
-from ..gnss.signal import GPS_L1CA
+from ..gnss.messages.lnav.layout import ACCURACIES_M
+from ..gnss.systems import GPS
 from . import rinex_text
 from .compressed import read_unpacked
 from .files import as_path
@@ -80,7 +80,7 @@ def _batches(path: Path, records: Iterable[Record]) -> Iterator[list[Record]]:
             raise SsdpeError(f"{path}: has more than {MAX_RECORDS} GPS records. Give only the days needed.")
         key = record.prn, record.toc
         content = key, record.fields[:27]  # repeats differ in their time of transmission
-        if record.prn in GPS_L1CA.prns and content not in seen and versions[key] < _MAX_VERSIONS:
+        if record.prn in GPS.numbers and content not in seen and versions[key] < _MAX_VERSIONS:
             seen.add(content)
             layers[versions[key]].append(record)
             versions[key] += 1

@@ -44,7 +44,7 @@ def _code_spectrum(signal: Signal, prn: int) -> ComplexArray:
     """Conjugate spectrum of the band-limited code."""
     harmonics = fft.fftfreq(LAGS, 1 / LAGS).astype(int)
     cycles = harmonics / signal.code_length
-    series = fft.fft(signal.code(prn))[harmonics % signal.code_length] * np.sinc(cycles)
+    series = fft.fft(signal.data.code(prn))[harmonics % signal.code_length] * np.sinc(cycles)
     return np.conj(series * np.exp(-1j * np.pi * cycles) / LAGS).astype(np.complex64)
 
 

@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The navigation data in force: what was given, overridden by what the satellites broadcast."""
 
-from ..gnss import lnav
 from ..gnss.arrays import FloatArray
 from ..gnss.atmosphere import pack_atmosphere
 from ..gnss.ephemeris import Ephemeris, NavigationData
-from ..gnss.gpstime import GpsTime, resolve_week
-from ..gnss.lnav_decoder import Frame, MessageCollector
+from ..gnss.gpstime import GpsTime
+from ..gnss.messages import Collector, Frame
+from ..gnss.systems import satellite_of
 from .settings import Settings
 
 
@@ -28,7 +28,7 @@ class Almanac:
         self.leap_s: int | None = None  # only a broadcast value overrides the built-in table
         self.broadcast_time: GpsTime | None = None  # of the latest frame whose week is known
         self.revision = 0
-        self._collectors: dict[int, MessageCollector] = {}
+        self._collectors: dict[int, Collector] = {}
         self._decoded: dict[int, Ephemeris] = {}
         self._nearby = given
         self._nearby_time: GpsTime | None = None
@@ -42,11 +42,15 @@ class Almanac:
         self.revision += 1
 
     def add(self, prn: int, frame: Frame) -> None:
-        if not frame.complete:
+        satellite = satellite_of(prn)
+        if not frame.complete or satellite.system.message is None:
             return
-        collector = self._collectors.setdefault(prn, MessageCollector(prn))
-        collector.add(frame, reference := self._week_reference(frame))
-        if collector.week is not None and reference is None and not self.notes:
+        collector = self._collectors.setdefault(prn, satellite.system.message.collector(satellite))
+        ionosphere, leap_s = collector.ionosphere, collector.leap_seconds
+        near = [self.time_hint] if self.time_hint else []
+        near += self.given.span()[:1] if self.given.ephemerides else []
+        collector.add(frame, *near)
+        if collector.week is not None and not near and not self.notes:
             date = GpsTime(collector.week, frame.tow_s).calendar()
             self.notes = (
                 f"the date {date:%Y-%m-%d} is a guess: the satellites give it only modulo 1024 weeks, "
@@ -58,19 +62,14 @@ class Almanac:
         if collector.ephemeris not in (None, self._decoded.get(prn)) and collector.ephemeris:
             self._decoded[prn] = collector.ephemeris
             self.revision += 1
-        if frame.subframe == 4 and collector.ionosphere and any(collector.ionosphere.alpha):
+        if (
+            collector.ionosphere not in (None, ionosphere)
+            and collector.ionosphere
+            and any(collector.ionosphere.alpha)
+        ):
             self.ionosphere = collector.ionosphere
-        if frame.subframe == 4 and collector.leap_seconds is not None:
+        if collector.leap_seconds not in (None, leap_s):
             self.leap_s = collector.leap_seconds
-
-    def _week_reference(self, frame: Frame) -> GpsTime | None:
-        """Of the RINEX file and the given time, the one that is nearer to the broadcast week."""
-        references = [self.time_hint] if self.time_hint else []
-        references += self.given.span()[:1] if self.given.ephemerides else []
-        if frame.subframe != 1 or not references:
-            return references[0] if references else None
-        week = lnav.WEEK.count(lnav.join_words(frame.words))
-        return min(references, key=lambda near: abs(resolve_week(week, near) - near.week))
 
     def records(self, time: GpsTime) -> dict[int, Ephemeris]:
         """Each satellite's ephemeris for `time`, healthy or not."""

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from ..dpe.correlation import Correlator
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.results import SatelliteStatus
+from ..gnss.systems import GPS
 from .acquisition import MOST_SNR, Observation, Snapshot
 from .almanac import Almanac
 from .conditioning import Conditioned
@@ -46,7 +47,7 @@ class Guidance:
         self.late_start: LateStart | None = None  # the first fix, if it took the scouts to make it
         self.polled_s = 0.0
         self._layouts = Layouts(correlator, settings, rate_hz)
-        self._strengths = Strengths(max(self._signal.prns))
+        self._strengths = Strengths(max(GPS.numbers))
         self._scouts = Scouts(correlator, self.almanac)
         self._scouting_since_s = 0.0
         self._follower: Follower | None = None

@@ -12,6 +12,7 @@ from ..gnss.arrays import BoolArray, FloatArray
 from ..gnss.geodesy import enu_axes, geodetic
 from ..gnss.results import Fix, Status
 from ..gnss.signal import GPS_L1CA, Signal
+from ..gnss.systems import GPS
 from . import state as index
 from .aiding import Aid
 from .domains import Domains
@@ -81,8 +82,8 @@ class Navigator:
         self._filter: Filter | None = None
         self._lock: Lock | None = None
         self._last: tuple[State, float] | None = None  # this lock's last estimate, and its sigma in 3-D
-        self._slow_errors = SlowErrors(max(signal.prns))
-        self._excluded_until_s = np.full(max(signal.prns) + 1, -np.inf)
+        self._slow_errors = SlowErrors(max(GPS.numbers))
+        self._excluded_until_s = np.full(max(GPS.numbers) + 1, -np.inf)
         self._aids: deque[Aid] = deque(maxlen=_MOST_AIDS)
         self._notes: tuple[str, ...] = ()
         self._jitter_ms, self._doubted_lock = _TIME_JITTER_MS, -math.inf

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..gnss.gpstime import GpsTime
 from ..gnss.signal import Signal
+from ..gnss.systems import GPS
 from . import state as index
 from .acquisition import Observation, Snapshot, without_leaks
 from .almanac import Almanac
@@ -83,7 +84,7 @@ class Searches:
             return fix
         if not (everywhere or self.found):
             return None
-        self._search(snapshot, [prn for prn in self._signal.prns if prn not in likely])
+        self._search(snapshot, [prn for prn in GPS.numbers if prn not in likely])
         return self._locator.near(self.found, guess) or self._locator.anywhere(self.found, clock_s)
 
     def _complete(self, snapshot: Snapshot, clock_s: float) -> FirstFix | None:
@@ -109,7 +110,7 @@ class Searches:
     def find_oscillator(self, snapshot: Snapshot, clock_s: float, everywhere: bool) -> bool:
         """Look far from the nominal frequency; True if a satellite is there."""
         likely = self._likely(clock_s)
-        others = [prn for prn in self._signal.prns if prn not in likely]
+        others = [prn for prn in GPS.numbers if prn not in likely]
         offset_hz = find_offset(snapshot, likely + others if everywhere or not likely else likely[:8])
         self.offset_hz = self.offset_hz if offset_hz is None else offset_hz
         return offset_hz is not None
@@ -119,7 +120,7 @@ class Searches:
 
     def deepen(self, snapshot: Snapshot, clock_s: float) -> FirstFix | None:
         """Each satellite alone again, in a longer snapshot."""
-        self._search(snapshot, self._likely(clock_s) or self._signal.prns)
+        self._search(snapshot, self._likely(clock_s) or GPS.numbers)
         return self._locator.near(self.found, self._locator.guess(clock_s))
 
     def near_hint(self, snapshot: Snapshot, clock_s: float) -> FirstFix | None:

@@ -10,8 +10,10 @@ import numpy as np
 from ..dpe.correlation import Replicas, Table
 from ..gnss.arrays import ComplexArray, FloatArray, IntArray, short_kernel
 from ..gnss.constants import WEEK_S
-from ..gnss.lnav_decoder import Frame, FrameSync
+from ..gnss.messages import Frame, FrameSync
+from ..gnss.messages.lnav import LNAV
 from ..gnss.signal import Signal
+from ..gnss.systems import GPS
 
 _KEPT = 2048  # code periods
 _NEVER = -(2**62)
@@ -22,7 +24,7 @@ class _Reader:
     edge: int
     first_period: int  # of bit 0
     next_period: int
-    sync: FrameSync = field(default_factory=FrameSync)
+    sync: FrameSync = field(default_factory=LNAV.synchroniser)
     last: ComplexArray = field(default_factory=lambda: np.ones(2, complex))  # the last bit's sum and sign
 
 
@@ -34,7 +36,7 @@ class Telemetry:
 
     def __init__(self, signal: Signal) -> None:
         self._signal = signal
-        size = max(signal.prns) + 1
+        size = max(GPS.numbers) + 1
         self._sums = np.zeros((size, _KEPT), np.complex64)
         self._spans = np.full((size, 2), _NEVER)  # first and newest period; the newest is unfinished
         self._carriers = np.zeros((size, 3))  # cycles, Hz and clock time at the last epoch

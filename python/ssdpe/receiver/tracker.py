@@ -17,6 +17,7 @@ from ..dpe.sampling import reach
 from ..gnss.ephemeris import NavigationData
 from ..gnss.results import Status
 from ..gnss.signal import GPS_L1CA, Signal
+from ..gnss.systems import GPS
 from .acquisition import Snapshot, snapshot_rate_hz
 from .conditioning import Conditioner
 from .epoch import Epoch, Look, Steering
@@ -58,7 +59,7 @@ class Tracker:
         self._stretch = self._framer.stretch
         hints = replace(hints, time=hints.time and hints.time + self._first_s)
         self._guidance = Guidance(correlator, settings, hints, rate_hz)
-        self._lookout = Lookout(set(signal.prns) - settings.excluded_prns)
+        self._lookout = Lookout(set(GPS.numbers) - settings.excluded_prns)
         self._answers: deque[Steering] = deque()
         self._received = self._heard = 0  # answers that have arrived, and that have been taken in
         self._attempt: tuple[Attempt, float] | None = None  # with the seconds of signal that it waits for

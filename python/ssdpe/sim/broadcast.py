@@ -1,27 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Which ephemeris each satellite sends at any time, and the bits that carry it."""
 
-import math
 from dataclasses import replace
 from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray
+from ..gnss.arrays import FloatArray, IntArray
 from ..gnss.constants import WEEK_S
-from ..gnss.ephemeris import Ephemeris, NavigationData
+from ..gnss.ephemeris import Ephemeris, LeapSeconds, NavigationData
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
-from ..gnss.lnav import ELEMENTS, FRAME_S, SUBFRAME_BITS, SUBFRAME_S, TOC, TOE
-from ..gnss.lnav_encoder import LeapSeconds, as_broadcast, subframe_bits
-from ..gnss.signal import GPS_L1CA
-from .constellation import invented_navigation
-from .scenario import Scenario
+from ..gnss.signal import Component
+from ..gnss.systems import Satellite, satellite_of
+from .constellation import as_broadcast, invented_navigation
+from .scenario import ISSUE_GRID_S, Scenario
 
 # Four seconds before a frame that holds the ionosphere page, which comes round every 25 frames.
 DEFAULT_START = GpsTime(2190, 554_006.0)
-_PAGE_CYCLE_S = 25 * FRAME_S
+_PAGE_CYCLE_S = 750
 _ALL_SIGNALS_BAD = 63
 _PAST_LEAP_WEEK, _PAST_LEAP_DAY = 1929, 7
 
@@ -29,10 +26,10 @@ _PAST_LEAP_WEEK, _PAST_LEAP_DAY = 1929, 7
 def start_and_navigation(scenario: Scenario) -> tuple[GpsTime, NavigationData]:
     """The time of the first sample, and the records for the run, rounded as they are broadcast."""
     if scenario.nav:
-        start, navigation = _from_files(scenario.nav, scenario.start, scenario.duration_s)
+        start, navigation = _from_files(scenario)
     else:
         start = scenario.start or DEFAULT_START
-        navigation = invented_navigation(start, scenario.duration_s)
+        navigation = invented_navigation(start, scenario.duration_s, scenario.systems)
     records = tuple(_flagged(record, scenario) for record in navigation.ephemerides)
     return start, replace(navigation, ephemerides=records)
 
@@ -41,19 +38,28 @@ def _flagged(record: Ephemeris, scenario: Scenario) -> Ephemeris:
     for flaw in scenario.flaws:
         if flaw.prn == record.prn:
             accuracy_m = record.accuracy_m if flaw.accuracy_m is None else flaw.accuracy_m
-            record = as_broadcast(replace(record, accuracy_m=accuracy_m, alert=record.alert or flaw.alert))
+            record = replace(record, accuracy_m=accuracy_m, alert=record.alert or flaw.alert)
+            record = as_broadcast(record, satellite_of(record.prn, scenario.systems).system)
     return replace(record, health=_ALL_SIGNALS_BAD) if record.prn in scenario.unhealthy else record
 
 
-def _from_files(
-    paths: tuple[Path, ...], start: GpsTime | None, duration_s: float
-) -> tuple[GpsTime, NavigationData]:
+def _from_files(scenario: Scenario) -> tuple[GpsTime, NavigationData]:
     from ..io.rinex import read_navigation
 
-    names = ", ".join(map(str, paths))
-    navigation = read_navigation(list(paths))
-    records = tuple(as_broadcast(record) for record in navigation.ephemerides if _fits_message(record))
-    if 2 * len(records) <= len(navigation.ephemerides):
+    names, start, duration_s = ", ".join(map(str, scenario.nav)), scenario.start, scenario.duration_s
+    navigation = read_navigation(list(scenario.nav))
+    systems = {each.prn: system for system in scenario.systems for each in system.satellites}
+    wanted = [(record, systems[record.prn]) for record in navigation.ephemerides if record.prn in systems]
+    for system in set(scenario.systems) - {system for _, system in wanted}:
+        raise SsdpeError(
+            f"{names}: no {system.label} record found. Give a mixed file, or change the systems."
+        )
+    records = tuple(
+        as_broadcast(record, system)
+        for record, system in wanted
+        if system.message is None or system.message.carries(record)
+    )
+    if 2 * len(records) <= len(wanted):
         raise SsdpeError(
             f"{names}: most records do not fit the navigation message. Use broadcast ephemerides."
         )
@@ -76,45 +82,59 @@ def _from_files(
     return start, NavigationData(tuple(used), navigation.ionosphere, leap_seconds)
 
 
-def _fits_message(record: Ephemeris) -> bool:
-    """Elements fitted to precise orbits may overflow their fields, or have a toe that cannot be sent."""
-    rounded = as_broadcast(record)
-    errors_in_units = (
-        math.remainder(getattr(rounded, name) - getattr(record, name), math.tau) / field.unit
-        for fields in ELEMENTS.values()
-        for name, field in fields.items()
-    )
-    on_grid = record.toe.tow_s % TOE.unit == 0 and record.toc.tow_s % TOC.unit == 0
-    return record.prn in GPS_L1CA.prns and on_grid and max(map(abs, errors_in_units)) < 1
-
-
 class Broadcast:
-    """Frames and bits are counted from `origin`, the start of the frame in which the run begins."""
+    """Frames and bits are counted from `origin`, the start of the 30 s frame in which the run begins."""
 
     def __init__(self, navigation: NavigationData, start: GpsTime) -> None:
-        self.origin = GpsTime(start.week, start.tow_s // FRAME_S * FRAME_S)
+        self.origin = GpsTime(start.week, start.tow_s // ISSUE_GRID_S * ISSUE_GRID_S)
         self._ionosphere = navigation.ionosphere
         self._leap = _leap_notice(navigation, start)
         self._records: dict[int, list[Ephemeris]] = {}
         for record in navigation.ephemerides:
             self._records.setdefault(record.prn, []).append(record)
         self.prns = tuple(sorted(self._records))
-        self._subframe = lru_cache(maxsize=256)(self._encode)
+        self._unit = lru_cache(maxsize=256)(self._encode)
 
     def record(self, prn: int, frame: int) -> Ephemeris:
         """The record whose toe is nearest, which is the one that a reader of the RINEX file picks."""
-        middle = self.origin + (max(frame, 0) + 0.5) * FRAME_S
+        middle = self.origin + (max(frame, 0) + 0.5) * ISSUE_GRID_S
         return min(self._records[prn], key=lambda record: abs(middle - record.toe))
 
-    def signs(self, prn: int, first_bit: int, count: int) -> FloatArray:
+    def signs(self, satellite: Satellite, first_bit: int, count: int) -> FloatArray:
         """Data bits as +1 for logic 0 and -1 for logic 1."""
-        first, skipped = divmod(first_bit, SUBFRAME_BITS)
-        indices = range(first, (first_bit + count - 1) // SUBFRAME_BITS + 1)
-        return np.concatenate([self._subframe(prn, index) for index in indices])[skipped : skipped + count]
+        unit_bits = len(self._unit(satellite, 0))
+        first, skipped = divmod(first_bit, unit_bits)
+        indices = range(first, (first_bit + count - 1) // unit_bits + 1)
+        return np.concatenate([self._unit(satellite, index) for index in indices])[skipped : skipped + count]
 
-    def _encode(self, prn: int, index: int) -> FloatArray:
-        record = self.record(prn, index * SUBFRAME_S // FRAME_S)
-        bits = subframe_bits(self.origin + index * SUBFRAME_S, record, self._ionosphere, self._leap)
+    def modulation(
+        self, satellite: Satellite, component: Component, first_bit: int, count: int
+    ) -> FloatArray:
+        """The sign of each of a component's code periods during `count` bits."""
+        signal = satellite.signal
+        bits = (
+            self.signs(satellite, first_bit, count)
+            if component is signal.data
+            else np.ones(count, np.float32)
+        )
+        signs = bits.repeat(signal.periods_per_bit)
+        if component.secondary:
+            first = round((self.origin.tow_s - satellite.system.time_offset_s) / signal.period_s)
+            periods = first + first_bit * signal.periods_per_bit + np.arange(len(signs))
+            secondary = component.secondary(satellite.number)
+            signs *= secondary[periods % len(secondary)]
+        return signs
+
+    def _encode(self, satellite: Satellite, index: int) -> FloatArray:
+        """One unit of the message; where that is not read, a frame of random bits."""
+        message = satellite.system.message
+        if message is None:
+            random = np.random.default_rng([satellite.prn, index % 2**32])
+            bits: IntArray = random.integers(0, 2, round(ISSUE_GRID_S / satellite.signal.bit_s))
+        else:
+            since_s = index * message.unit_s
+            record = self.record(satellite.prn, since_s // ISSUE_GRID_S)
+            bits = message.encode(self.origin + since_s, record, self._ionosphere, self._leap)
         return 1 - 2 * bits.astype(np.float32)
 
 

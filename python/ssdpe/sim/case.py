@@ -50,7 +50,7 @@ def write_case(
     contents: dict[str, Iterable[Any]] = {
         "recording": _samples(simulator, format, length, progress),
         "ini": [labsat_ini(scenario).encode()],
-        "nav": [rinex_text(simulator.navigation).encode()],
+        "nav": [rinex_text(simulator.navigation, scenario.systems).encode()],
         "truth": _truth(simulator),
         "case": [json.dumps(_case(simulator, format, paths)).encode() + b"\n"],
     }

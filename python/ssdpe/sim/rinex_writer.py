@@ -1,13 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Navigation data as the text of a RINEX 3.04 file."""
 
+from collections.abc import Sequence
+
 from ..gnss.ephemeris import Ephemeris, NavigationData
+from ..gnss.systems import SYSTEMS, Satellite, System, satellite_of
 
 
-def rinex_text(navigation: NavigationData) -> str:
+def rinex_text(navigation: NavigationData, systems: Sequence[System] = SYSTEMS) -> str:
     records = sorted(navigation.ephemerides, key=lambda record: (record.toc, record.prn))
     lines = [f"{text:60}{label}" for text, label in _header(navigation)]
-    return "\n".join(lines + [line for record in records for line in _record(record)]) + "\n"
+    lines += [line for record in records for line in _record(record, satellite_of(record.prn, systems))]
+    return "\n".join(lines) + "\n"
 
 
 def _header(navigation: NavigationData) -> list[tuple[str, str]]:
@@ -24,7 +28,7 @@ def _header(navigation: NavigationData) -> list[tuple[str, str]]:
     return [*lines, ("", "END OF HEADER")]
 
 
-def _record(record: Ephemeris) -> list[str]:
+def _record(record: Ephemeris, satellite: Satellite) -> list[str]:
     sent_s = record.toe.tow_s - 3600  # counted in the week of toe, and so negative at its start
     rows = (
         (record.af0, record.af1, record.af2),
@@ -36,5 +40,5 @@ def _record(record: Ephemeris) -> list[str]:
         (record.accuracy_m, record.health, record.tgd, record.iodc),
         (sent_s, record.fit_interval_h),
     )
-    leads = [f"G{record.prn:02d} {record.toc.calendar():%Y %m %d %H %M %S}", *[" " * 4] * 7]
+    leads = [f"{satellite.name} {record.toc.calendar():%Y %m %d %H %M %S}", *[" " * 4] * 7]
     return [lead + "".join(f"{value:19.12E}" for value in row) for lead, row in zip(leads, rows)]

@@ -9,10 +9,12 @@ from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
 from ..gnss.place import Place
 from ..gnss.signal import GPS_L1CA
+from ..gnss.systems import GPS, System, parse_systems, satellite_of
 
 FORMATS = ("ls3w", "cf32", "ci16", "ci8", "cu8", "ci1", "ri8")
 MOTIONS = ("static", "straight", "winding")
 LONGEST_S = 86_400.0
+ISSUE_GRID_S = 30  # a satellite sends a whole ephemeris in each, and so changes it only between them
 
 _USABLE_SHARE = 0.93  # of the band that sampling leaves; the filter's skirts take the rest
 _MOST_EVENTS = 1000
@@ -28,11 +30,6 @@ def check_place(name: str, place: Place) -> None:
     check_range(f"{name}: latitude", place.lat_deg, -90, 90)
     check_range(f"{name}: longitude", place.lon_deg, -180, 360)
     check_range(f"{name}: height", place.height_m, -1000, 2e6)
-
-
-def _check_prns(name: str, prns: tuple[int, ...]) -> None:
-    for prn in prns:
-        check_range(f"{name}: a PRN", prn, min(GPS_L1CA.prns), max(GPS_L1CA.prns))
 
 
 def _check_span(name: str, start_s: float, end_s: float) -> None:
@@ -51,7 +48,6 @@ class Fade:
 
     def __post_init__(self) -> None:
         _check_span("fades", self.start_s, self.end_s)
-        _check_prns("fades", self.prns)
         check_range("fades: loss_db", self.loss_db, 0, math.inf)
 
 
@@ -70,7 +66,6 @@ class Echo:
 
     def __post_init__(self) -> None:
         _check_span("echoes", self.start_s, self.end_s)
-        _check_prns("echoes", (self.prn,))
         check_range("echoes: delay_m", self.delay_m, 0, 1e6)
         check_range("echoes: loss_db", self.loss_db, -20, 200)
         check_range("echoes: phase_deg", self.phase_deg, -360, 360)
@@ -87,7 +82,6 @@ class Flaw:
     clock_error_m: float = 0.0  # positive makes its range longer
 
     def __post_init__(self) -> None:
-        _check_prns("flaws", (self.prn,))
         check_range("flaws: accuracy_m", self.accuracy_m, 0, 8192)
         check_range("flaws: clock_error_m", self.clock_error_m, -1e6, 1e6)
 
@@ -148,11 +142,13 @@ class Scenario:
     oscillator_wander_hz: float = 0.0  # random-walk frequency: the RMS change at L1 in one second
     oscillator_white_hz: float = 0.0  # white frequency noise: the RMS at L1 of a one-second mean
     flaws: tuple[Flaw, ...] = ()
+    systems: tuple[System, ...] = (GPS,)  # or their names
 
     def __post_init__(self) -> None:
         check_range("duration_s", self.duration_s, 0.001, LONGEST_S)
         check_range("seed", self.seed, 0, math.inf)
         check_range("start: the GPS week", self.start.week if self.start else None, 1, 5000)
+        self._check_systems()
         self._check_motion()
         self._check_sky()
         self._check_front_end()
@@ -179,6 +175,17 @@ class Scenario:
         """The files that a run reads."""
         return tuple(map(Path, (*self.nav, *([self.track] if self.track else []))))
 
+    @property
+    def named_prns(self) -> dict[str, tuple[int, ...]]:
+        """The satellites that each key singles out."""
+        return {
+            "prns": self.prns,
+            "unhealthy": self.unhealthy,
+            "echoes": tuple(echo.prn for echo in self.echoes),
+            "fades": tuple(prn for fade in self.fades for prn in fade.prns),
+            "flaws": tuple(flaw.prn for flaw in self.flaws),
+        }
+
     def _check_motion(self) -> None:
         if self.motion not in MOTIONS:
             raise SsdpeError(f"motion is {self.motion!r}. Choose from {', '.join(MOTIONS)}.")
@@ -192,10 +199,29 @@ class Scenario:
         check_range("cn0_dbhz", self.cn0_dbhz, -100, 100)
         check_range("horizon_loss_db", self.horizon_loss_db, 0, 100)
         check_range("elevation_mask_deg", self.elevation_mask_deg, 0, 90)
-        check_range("max_satellites", self.max_satellites, 1, len(GPS_L1CA.prns))
+        check_range(
+            "max_satellites", self.max_satellites, 1, sum(len(system.numbers) for system in self.systems)
+        )
         check_range("the number of fades and echoes", len(self.fades) + len(self.echoes), 0, _MOST_EVENTS)
-        _check_prns("prns", self.prns)
-        _check_prns("unhealthy", self.unhealthy)
+        for key, prns in self.named_prns.items():
+            for prn in prns:
+                try:
+                    satellite_of(prn, self.systems)
+                except SsdpeError as error:
+                    raise SsdpeError(f"{key}: {error}") from None
+
+    def _check_systems(self) -> None:
+        object.__setattr__(self, "systems", parse_systems(self.systems))
+        for system in self.systems:
+            signal = system.signal
+            if (
+                signal.carrier_hz != GPS_L1CA.carrier_hz
+                or abs(math.remainder(ISSUE_GRID_S, signal.bit_s)) > 1e-9
+            ):
+                raise SsdpeError(
+                    f"systems: {system.label} cannot be simulated. Give it the carrier of L1, "
+                    f"and a whole number of bits in {ISSUE_GRID_S} s."
+                )
 
     def _check_front_end(self) -> None:
         check_range("rate_hz", self.rate_hz, 1e6, 1e8)

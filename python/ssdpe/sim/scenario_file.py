@@ -9,6 +9,7 @@ from typing import Any
 from ..gnss.constants import WEEK_S
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
+from ..gnss.systems import parse_systems
 from ..io.files import as_path
 from ..io.settings_file import check_keys, load_yaml
 from ..io.values import parse_count, parse_number, parse_place, parse_switch, parse_time
@@ -84,6 +85,7 @@ _PARSERS: dict[str, _Parser] = {
     **dict.fromkeys(("seed", "max_satellites", "bits", "prn"), parse_count),
     **dict.fromkeys(("real", "noise", "direct", "alert"), parse_switch),
     **dict.fromkeys(("prns", "unhealthy"), _prns),
+    "systems": lambda value, key: parse_systems(value if isinstance(value, list) else str(value)),
     "start": _start,
     "place": parse_place,
     "motion": lambda value, key: str(value).strip().lower()[:40],

@@ -121,8 +121,7 @@ class Simulator(Recording):
         scenario, front_end = self.scenario, self._front_end
         taps = (front_end.taps * self._noise_level).astype(np.float32)
         return Chain(
-            tables=front_end.code_tables(self.prns),
-            period=front_end.period,
+            *front_end.code_tables(self._sky.codes),
             lead=front_end.lead,
             reach=front_end.reach,
             block=self._block,

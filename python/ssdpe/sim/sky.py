@@ -10,13 +10,13 @@ from ..gnss.atmosphere import pack_atmosphere
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
-from ..gnss.lnav import FRAME_S
 from ..gnss.orbit import pack_orbits
 from ..gnss.ranging import sight
 from ..gnss.signal import GPS_L1CA
+from ..gnss.systems import satellite_of
 from .broadcast import Broadcast, start_and_navigation
 from .oscillator import Oscillator
-from .scenario import Echo, Fade, Scenario
+from .scenario import ISSUE_GRID_S, Echo, Fade, Scenario
 from .synthesis import Paths
 from .trajectory import make_trajectory
 
@@ -38,8 +38,13 @@ class Sky:
         self._orbits = lru_cache(maxsize=4)(self._pack_frame)
         self.prns = self._choose_satellites()
         self._satellite = np.array([self.prns.index(prn) for prn in self._path_prns()])
-        phases = np.random.default_rng(scenario.seed).random(len(GPS_L1CA.prns))
+        phases = np.random.default_rng(scenario.seed).random(max(self.prns))
         self._phase_cycles = phases[np.array(self.prns) - 1]
+        satellites = [satellite_of(prn, scenario.systems) for prn in self.prns]
+        self.codes = [(each, component) for each in satellites for component in each.signal.components]
+        # The kernel adds each component of each direct signal and echo on its own.
+        code_prns = [satellite.prn for satellite, _ in self.codes]
+        self._path, self._code = np.array(np.nonzero(np.equal.outer(self._path_prns(), code_prns)))
 
     def elapsed_s(self, t_s: FloatArray) -> FloatArray:
         """True time since the first sample."""
@@ -71,15 +76,25 @@ class Sky:
         for path, echo in enumerate(self._scenario.echoes, len(self.prns)):
             range_m[:, path] += echo.delay_m
             cycles[:, path] += echo.phase_deg / 360 + echo.doppler_hz * edges_s
-        periods = (self._lead_s + edges_s[:, None] - range_m / SPEED_OF_LIGHT_MPS) / GPS_L1CA.period_s
-        first_bit = int(periods.min() // GPS_L1CA.periods_per_bit) - 1
-        periods -= first_bit * GPS_L1CA.periods_per_bit
-        count = int(periods.max() // GPS_L1CA.periods_per_bit) + 2
-        signs = np.array([self._broadcast.signs(prn, first_bit, count) for prn in self.prns])
+        sent_s = self._lead_s + edges_s[:, None] - range_m / SPEED_OF_LIGHT_MPS
+        periods, signs = self._code_periods(sent_s[:, self._path])
         power = self.cn0_hz(elevation_rad[:-1])[:, self._satellite] * noise_density
         power *= self._gains((edges_s[:-1] + edges_s[1:]) / 2)
-        periods, cycles, amplitude = map(np.ascontiguousarray, (periods, cycles, np.sqrt(power)))
-        return Paths(periods, cycles, amplitude, self._satellite, signs.repeat(GPS_L1CA.periods_per_bit, 1))
+        shares = np.array([component.amplitude for _, component in self.codes], complex)[self._code]
+        cycles = cycles[:, self._path] + np.angle(shares) / (2 * np.pi)
+        amplitude = np.sqrt(power)[:, self._path] * np.abs(shares)
+        periods, cycles, amplitude = map(np.ascontiguousarray, (periods, cycles, amplitude))
+        return Paths(periods, cycles, amplitude, self._code, signs)
+
+    def _code_periods(self, sent_s: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """`Paths.periods` and `Paths.signs`, from the times of sending."""
+        periods, rows = np.empty_like(sent_s), []
+        for code, (satellite, component) in enumerate(self.codes):
+            period_s, per_bit = satellite.signal.period_s, satellite.signal.periods_per_bit
+            first, last = (int(time_s / period_s // per_bit) for time_s in (sent_s.min(), sent_s.max()))
+            periods[:, self._code == code] = sent_s[:, self._code == code] / period_s - (first - 1) * per_bit
+            rows.append(self._broadcast.modulation(satellite, component, first - 1, last - first + 3))
+        return periods, np.array([np.resize(row, max(map(len, rows))) for row in rows])
 
     def _path_prns(self) -> list[int]:
         return [*self.prns, *(echo.prn for echo in self._scenario.echoes)]
@@ -101,7 +116,7 @@ class Sky:
     ) -> tuple[FloatArray, FloatArray | None, BoolArray]:
         """The orbits of a frame, those of the frame before if any differs, and which are in date."""
         now, before = ([self._broadcast.record(prn, index) for prn in prns] for index in (frame, frame - 1))
-        time = self._broadcast.origin + frame * FRAME_S
+        time = self._broadcast.origin + frame * ISSUE_GRID_S
         in_date = np.array([record.covers(time) for record in now])
         return pack_orbits(now), None if before == now else pack_orbits(before), in_date
 
@@ -110,14 +125,14 @@ class Sky:
         elapsed_s = self.elapsed_s(t_s)
         seen = np.empty((3, len(t_s), len(prns)))
         for row, (seconds, position_m) in enumerate(zip(elapsed_s.tolist(), self._trajectory(elapsed_s))):
-            frame, into_s = divmod(self._lead_s + seconds, FRAME_S)
+            frame, into_s = divmod(self._lead_s + seconds, ISSUE_GRID_S)
             orbits, earlier, in_date = self._orbits(prns, int(frame))
             tow_s = self.start.tow_s + seconds
             view = sight(orbits, self._ionosphere, tow_s, position_m, _AT_REST)
             seen[:, row] = view.range_m, view.ionosphere_m, np.where(in_date, view.elevation_rad, -np.pi / 2)
             if earlier is not None:  # a satellite does not jump when its ephemeris does
                 old = sight(earlier, self._ionosphere, tow_s, position_m, _AT_REST)
-                seen[0, row] += (old.range_m - view.range_m) * (1 - into_s / FRAME_S)
+                seen[0, row] += (old.range_m - view.range_m) * (1 - into_s / ISSUE_GRID_S)
         return seen
 
     def _choose_satellites(self) -> tuple[int, ...]:
@@ -134,9 +149,8 @@ class Sky:
             raise SsdpeError(
                 "no satellite is in view. Lower elevation_mask_deg, or change the place or time."
             )
-        _require(tuple(echo.prn for echo in scenario.echoes), chosen, "echoes", self.start)
-        _require(tuple(prn for fade in scenario.fades for prn in fade.prns), chosen, "fades", self.start)
-        _require(tuple(flaw.prn for flaw in scenario.flaws), chosen, "flaws", self.start)
+        for key in ("echoes", "fades", "flaws"):
+            _require(scenario.named_prns[key], chosen, key, self.start)
         return tuple(sorted(chosen))
 
 

@@ -21,15 +21,16 @@ class Paths(NamedTuple):
     periods: FloatArray  # (block edge, path): time of sending in code periods from the first of `signs`
     cycles: FloatArray  # (block edge, path): carrier phase
     amplitude: FloatArray  # (block, path)
-    satellite: IntArray  # (path,): row of the code tables and of `signs`
-    signs: FloatArray  # (satellite, code period): the data bit
+    code: IntArray  # (path,): which component of which satellite
+    signs: FloatArray  # (code, code period): data bit and secondary code
 
 
 class Chain(NamedTuple):
     """What stays the same throughout a run. Lengths are in samples."""
 
     tables: FloatArray
-    period: float
+    begins: IntArray  # (code,): its first column in `tables`
+    periods: FloatArray  # (code,)
     lead: int
     reach: int
     block: int
@@ -88,14 +89,20 @@ def _fill_turns(cycles_per_sample: float, turns: FloatArray) -> complex:
 
 @vector_kernel
 def _add_period(
-    table: FloatArray, column: float, stretch: float, phasor: complex, turns: FloatArray, out: FloatArray
+    table: FloatArray,
+    begin: int,
+    column: float,
+    stretch: float,
+    phasor: complex,
+    turns: FloatArray,
+    out: FloatArray,
 ) -> None:
     """Add a segment of one code period, read from `column` on at 1 + `stretch` columns a sample."""
     middle = column + stretch * SEGMENT / 2
     first = int(middle)
     row = int((middle - first) * PHASES)
     weight, slope = np.float32((column - first) * PHASES - row), np.float32(stretch * PHASES)
-    below, above = table[row, first:], table[row + 1, first:]
+    below, above = table[row, begin + first :], table[row + 1, begin + first :]
     re, im = np.float32(phasor.real), np.float32(phasor.imag)
     for k in range(SEGMENT):
         chip = below[k] + (weight + slope * np.float32(np.int32(k))) * (above[k] - below[k])
@@ -148,7 +155,6 @@ def _make_block(chain: Chain, paths: Paths, row: int, first: int, out: FloatArra
     if_turns, samples = np.empty((2, SEGMENT), np.float32), np.empty((2, SEGMENT), np.float32)
     _fill_turns(chain.if_cycles, if_turns)
     white = np.empty((2, SEGMENT + 2 * chain.reach), np.float32)
-    before, after = chain.reach / chain.period, (chain.reach + SEGMENT) / chain.period
     for at in range(0, chain.block, SEGMENT):
         samples[:] = 0
         if len(chain.noise_taps):
@@ -156,12 +162,15 @@ def _make_block(chain: Chain, paths: Paths, row: int, first: int, out: FloatArra
             _add_filtered(chain.noise_taps, white[0], samples[0])
             _add_filtered(chain.noise_taps, white[1], samples[1])
         for p in live:
-            satellite, sent = paths.satellite[p], periods[p] + period_rates[p] * at
-            stretch = period_rates[p] * chain.period - 1
-            for period in range(int(sent - before), int(sent + after) + 1):
-                column = chain.lead + (sent - period) * chain.period
-                phasor = phasors[p] * paths.signs[satellite, period]
-                _add_period(chain.tables[satellite], column, stretch, phasor, turns[p], samples)
+            code, sent = paths.code[p], periods[p] + period_rates[p] * at
+            length = chain.periods[code]
+            stretch = period_rates[p] * length - 1
+            for period in range(
+                int(sent - chain.reach / length), int(sent + (chain.reach + SEGMENT) / length) + 1
+            ):
+                column = chain.lead + (sent - period) * length
+                phasor = phasors[p] * paths.signs[code, period]
+                _add_period(chain.tables, chain.begins[code], column, stretch, phasor, turns[p], samples)
             phasors[p] *= strides[p]
         _deliver(chain, first + at, if_turns, samples, out[2 * at :])
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..dpe.correlation import Correlator, Replicas
 from ..gnss.arrays import ComplexArray
+from ..gnss.systems import GPS
 from .scene import Scene
 
 _MOST_DOPPLER_HZ = 4000.0
@@ -44,7 +45,7 @@ class Synthesiser:
         """Codes, code phases, Dopplers and carrier phases are all random."""
         count = len(self._scene.sky)
         truth = Replicas(
-            rng.choice(self._signal.prns, count, replace=False),
+            rng.choice(GPS.numbers, count, replace=False),
             rng.uniform(20, 21, count),
             rng.uniform(-_MOST_DOPPLER_HZ, _MOST_DOPPLER_HZ, count),
         )
@@ -61,7 +62,7 @@ class Synthesiser:
         signal, doppler_hz = self._signal, truth.doppler_hz[satellite]
         harmonics = np.arange(min(int(self._scene.bandwidth_hz / 2 * signal.period_s) + 1, self._period // 2))
         chips = harmonics / signal.code_length
-        series = np.fft.fft(signal.code(truth.prns[satellite]))[harmonics % signal.code_length]
+        series = np.fft.fft(signal.data.code(truth.prns[satellite]))[harmonics % signal.code_length]
         series *= np.sinc(chips) * np.exp(-1j * np.pi * chips) * self._period / signal.code_length
         first, creep = self._first_s / signal.period_s, doppler_hz / signal.carrier_hz
         advance = truth.code_periods[satellite] - late_m / signal.period_m + first + creep * (first + 0.5)

@@ -14,7 +14,7 @@ from ..dpe.sampling import geometry
 from ..gnss.arrays import FloatArray
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
-from ..gnss.signal import GPS_L1CA
+from ..gnss.systems import GPS
 from ..io.values import input_names, parse_count, parse_number, parse_place, parse_time
 
 MASK_DEG = 10.0
@@ -31,9 +31,9 @@ class Sky:
     def __post_init__(self) -> None:
         for name in ("azimuth_deg", "elevation_deg"):  # lists would not do as a cache's key
             object.__setattr__(self, name, tuple(parse_number(angle, name) for angle in getattr(self, name)))
-        if not 4 <= len(self.azimuth_deg) == len(self.elevation_deg) <= len(GPS_L1CA.prns):
+        if not 4 <= len(self.azimuth_deg) == len(self.elevation_deg) <= len(GPS.numbers):
             raise SsdpeError(
-                f"a sky needs an azimuth and an elevation for 4 to {len(GPS_L1CA.prns)} satellites"
+                f"a sky needs an azimuth and an elevation for 4 to {len(GPS.numbers)} satellites"
             )
         if not np.isfinite(self.geometry).all() or np.linalg.cond(self.geometry) > 1e4:
             raise SsdpeError("the directions of these satellites cannot fix a position: spread them out")

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from ...gnss.arrays import ComplexArray
 from ...gnss.signal import GPS_L1CA
+from ...gnss.systems import GPS
 from ...io.readers.tuning import MIN_RATE_HZ
 from ...receiver.acquisition import LAGS, without_leaks
 from ...receiver.survey import find_offset, search_band
@@ -97,14 +98,14 @@ class Search:
         if key not in self._seen:
             self._seen[key] = View(reading, index)
             if snapshot := reading.snapshot(index, seconds):
-                found = search_band(snapshot, GPS_L1CA.prns, offset_hz)
+                found = search_band(snapshot, GPS.numbers, offset_hz)
                 self._seen[key] = View(reading, index, snapshot.periods, tuple(found), share)
                 self._effort += snapshot.transforms
         return replace(self._seen[key], reading=reading)
 
     def _look_wide(self, reading: Reading) -> View:
         snapshot = reading.snapshot(reading.live_index())
-        offset_hz = find_offset(snapshot, GPS_L1CA.prns) if snapshot else None
+        offset_hz = find_offset(snapshot, GPS.numbers) if snapshot else None
         return self.look(reading, offset_hz or 0.0)
 
     def _blind_spectrum(self, reading: Reading, most: int) -> ComplexArray | None:
@@ -167,7 +168,7 @@ class Search:
         snapshot = reading and reading.snapshot(reading.live_index(), _GLANCE_S)
         self._effort += _GLANCE_EFFORT
         return bool(
-            snapshot and any(snapshot.strongest(prn, 0, 0)[2] > _GLANCE_HEIGHT for prn in GPS_L1CA.prns)
+            snapshot and any(snapshot.strongest(prn, 0, 0)[2] > _GLANCE_HEIGHT for prn in GPS.numbers)
         )
 
     def _usual_settings(self, kinds: list[Reading]) -> Iterator[Reading]:

@@ -3,11 +3,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from gnuradio.ssdpe.gnss import lnav
 from gnuradio.ssdpe.gnss.ephemeris import Ephemeris, Klobuchar
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
-from gnuradio.ssdpe.gnss.lnav_decoder import FrameSync, MessageCollector
-from gnuradio.ssdpe.gnss.lnav_encoder import LeapSeconds, as_broadcast, subframe_bits, with_parity
+from gnuradio.ssdpe.gnss.messages.lnav import layout
+from gnuradio.ssdpe.gnss.messages.lnav.decoder import LnavCollector, SubframeSync
+from gnuradio.ssdpe.gnss.messages.lnav.encoder import LeapSeconds, as_broadcast, subframe_bits, with_parity
+from gnuradio.ssdpe.gnss.systems import satellite_of
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -28,26 +29,26 @@ def message(start=START, subframes=5, record=RECORD, leap=LEAP):
 
 
 def complete(bits):
-    return [frame for frame in FrameSync().push(bits) if frame.complete]
+    return [frame for frame in SubframeSync().push(bits) if frame.complete]
 
 
 def collect(bits, near=START):
-    collector = MessageCollector(7)
-    for frame in FrameSync().push(bits):
+    collector = LnavCollector(satellite_of(7))
+    for frame in SubframeSync().push(bits):
         collector.add(frame, near)
     return collector
 
 
 @given(st.integers(0, 2**24 - 1), st.integers(0, 3), st.sets(st.integers(0, 29), min_size=1, max_size=3))
 def test_parity_catches_up_to_three_wrong_bits(data, previous, wrong):
-    word = lnav.encode_word(data, previous)
-    assert lnav.decode_word(word, previous) == data
-    assert lnav.decode_word(word ^ sum(1 << bit for bit in wrong), previous) is None
+    word = layout.encode_word(data, previous)
+    assert layout.decode_word(word, previous) == data
+    assert layout.decode_word(word ^ sum(1 << bit for bit in wrong), previous) is None
 
 
 @given(st.integers(1, 400), st.integers(0, 1))
 def test_any_chunking_and_polarity_gives_each_subframe_twice(chunk, polarity):
-    bits, sync = message() ^ polarity, FrameSync()
+    bits, sync = message() ^ polarity, SubframeSync()
     frames = [frame for at in range(0, len(bits), chunk) for frame in sync.push(bits[at : at + chunk])]
     seen = [(frame.first_bit, frame.tow_s, frame.subframe, len(frame.words)) for frame in frames]
     assert seen == [(300 * n, START.tow_s + 6 * n, n + 1, words) for n in range(5) for words in (2, 10)]
@@ -91,7 +92,7 @@ def test_data_that_mimics_a_header_is_never_complete():
             if not bits[118:120].any() and not bits[178:180].any():
                 return bits
 
-    frames = FrameSync().push(np.concatenate([subframe(n) for n in range(3)]))
+    frames = SubframeSync().push(np.concatenate([subframe(n) for n in range(3)]))
     assert 120 in [frame.first_bit for frame in frames]
     assert [frame.first_bit for frame in frames if frame.complete] == [0, 300, 600]
 

@@ -4,7 +4,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .constants import SEMICIRCLE_RAD
+from ...constants import SEMICIRCLE_RAD
 
 PREAMBLE = 0b10001011
 DATA_BITS = 24

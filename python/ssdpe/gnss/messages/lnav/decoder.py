@@ -3,13 +3,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from . import lnav
-from .constants import WEEK_S
-from .ephemeris import Ephemeris, Klobuchar
-from .gpstime import GpsTime, resolve_week
-from .lnav import SUBFRAME_BITS, SUBFRAME_S, SUBFRAME_WORDS, WORD_BITS
+from ...constants import WEEK_S
+from ...ephemeris import Ephemeris, Klobuchar
+from ...gpstime import GpsTime, resolve_week
+from .. import Collector, Frame
+from . import layout
+from .layout import SUBFRAME_BITS, SUBFRAME_S, SUBFRAME_WORDS, WORD_BITS
+
+if TYPE_CHECKING:
+    from ...systems import Satellite
 
 _HEADER_BITS = 2 * WORD_BITS
 _PREAMBLE_SHIFT = _HEADER_BITS - 8
@@ -20,17 +24,9 @@ _SUBFRAME_LIFE_S = 4 * 3600
 
 
 @dataclass(frozen=True)
-class Frame:
-    """A subframe: its first two words (tentative, as data can mimic them) or all ten."""
-
-    first_bit: int  # of the preamble, over all bits pushed; negative if its start was missed
-    tow_s: float  # when the leading edge of that bit was sent
+class Subframe(Frame):
     subframe: int
-    words: tuple[int, ...]  # 24 data bits each
-
-    @property
-    def complete(self) -> bool:
-        return len(self.words) == SUBFRAME_WORDS
+    words: tuple[int, ...]  # 24 data bits each: the first two, or all ten
 
 
 def _checked_words(bits: int, count: int) -> tuple[int, ...] | None:
@@ -42,7 +38,7 @@ def _checked_words(bits: int, count: int) -> tuple[int, ...] | None:
     words, previous = [], 0
     for index in reversed(range(count)):
         word = bits >> index * WORD_BITS & (1 << WORD_BITS) - 1
-        data = lnav.decode_word(word, previous)
+        data = layout.decode_word(word, previous)
         if data is None:
             return None
         words.append(data)
@@ -50,42 +46,43 @@ def _checked_words(bits: int, count: int) -> tuple[int, ...] | None:
     return tuple(words)
 
 
-def _header(bits: int, first_bit: int) -> Frame | None:
+def _header(bits: int, first_bit: int) -> Subframe | None:
     """The last 60 bits as a telemetry word and a handover word, if they pass every check."""
     words = _checked_words(bits, 2)
     if words is None:
         return None
-    data = lnav.join_words(words)
-    next_tow_s, subframe = lnav.NEXT_TOW.read(data), lnav.SUBFRAME_ID.count(data)
+    data = layout.join_words(words)
+    next_tow_s, subframe = layout.NEXT_TOW.read(data), layout.SUBFRAME_ID.count(data)
     tow_s = (next_tow_s - SUBFRAME_S) % WEEK_S
-    if lnav.TLM_PREAMBLE.count(data) != lnav.PREAMBLE or next_tow_s >= WEEK_S:
+    if layout.TLM_PREAMBLE.count(data) != layout.PREAMBLE or next_tow_s >= WEEK_S:
         return None
-    return Frame(first_bit, tow_s, subframe, words) if subframe == lnav.subframe_at(tow_s) else None
+    return (
+        Subframe(first_bit, tow_s, False, subframe, words) if subframe == layout.subframe_at(tow_s) else None
+    )
 
 
-class FrameSync:
+class SubframeSync:
     """Finds the subframes in one satellite's bits. Each stands alone, so a fault costs only its own."""
 
     def __init__(self) -> None:
         self._bits = 0
         self._count = 0
-        self._headers: dict[int, Frame] = {}  # the recent ones, by first bit
-        self._doubtful: dict[int, Frame] = {}  # complete, and waiting for the header after them
+        self._headers: dict[int, Subframe] = {}  # the recent ones, by first bit
+        self._doubtful: dict[int, Subframe] = {}  # complete, and waiting for the header after them
 
-    def push(self, bits: Iterable[Any]) -> list[Frame]:
-        """Take the next bits, 0 or 1 in either polarity; return the frames that they finish."""
-        frames: list[Frame] = []
-        for bit in bits:
-            self._bits = (self._bits << 1 | (1 if bit else 0)) & _KEPT_BITS
+    def push(self, symbols: Iterable[float]) -> list[Subframe]:
+        frames: list[Subframe] = []
+        for symbol in symbols:
+            self._bits = (self._bits << 1 | (1 if symbol > 0 else 0)) & _KEPT_BITS
             self._count += 1
             if self._count - SUBFRAME_BITS in self._headers:
                 frames += self._finish_subframe()
             preamble = self._bits >> _PREAMBLE_SHIFT & 0xFF
-            if preamble in (lnav.PREAMBLE, lnav.PREAMBLE ^ 0xFF) or self._count < _HEADER_BITS:
+            if preamble in (layout.PREAMBLE, layout.PREAMBLE ^ 0xFF) or self._count < _HEADER_BITS:
                 frames += self._start_subframe()
         return frames
 
-    def _start_subframe(self) -> list[Frame]:
+    def _start_subframe(self) -> list[Subframe]:
         first_bit = self._count - _HEADER_BITS
         if first_bit < -_MOST_MISSED_BITS:
             return []
@@ -104,27 +101,27 @@ class FrameSync:
         """The bits so far, with as much of a preamble put before them as makes two words."""
         if self._count >= _HEADER_BITS:
             return self._bits
-        preamble = lnav.PREAMBLE ^ (0xFF if self._bits & 1 else 0)
+        preamble = layout.PREAMBLE ^ (0xFF if self._bits & 1 else 0)
         seen = (1 << self._count) - 1
         return preamble << _PREAMBLE_SHIFT & ~seen | self._bits & seen
 
-    def _finish_subframe(self) -> list[Frame]:
+    def _finish_subframe(self) -> list[Subframe]:
         header = self._headers[self._count - SUBFRAME_BITS]
         words = _checked_words(self._bits, SUBFRAME_WORDS)
         if words is None:
             return []
-        frame = replace(header, words=words)
+        frame = replace(header, complete=True, words=words)
         if self._has_rival(frame) and not self._has_neighbour(frame, -1):
             self._doubtful[frame.first_bit] = frame
             return []
         return [frame]
 
-    def _has_rival(self, frame: Frame) -> bool:
+    def _has_rival(self, frame: Subframe) -> bool:
         """Data that mimics a header on a word's edge passes all parity, but overlaps a true header."""
         distances = (abs(bit - frame.first_bit) for bit in self._headers)
         return any(0 < distance < SUBFRAME_BITS and distance % WORD_BITS == 0 for distance in distances)
 
-    def _has_neighbour(self, frame: Frame, step: int) -> bool:
+    def _has_neighbour(self, frame: Subframe, step: int) -> bool:
         other = self._headers.get(frame.first_bit + step * SUBFRAME_BITS)
         return other is not None and other.tow_s == (frame.tow_s + step * SUBFRAME_S) % WEEK_S
 
@@ -133,69 +130,64 @@ def _nearest(tow_s: float, near: GpsTime) -> GpsTime:
     return GpsTime(near.week + round((near.tow_s - tow_s) / WEEK_S), tow_s)
 
 
-def _ephemeris(prn: int, subframes: dict[int, int], now: GpsTime) -> Ephemeris | None:
+def _ephemeris(satellite: "Satellite", subframes: dict[int, int], now: GpsTime) -> Ephemeris | None:
     """From the joined words of subframes 1 to 3, if they belong together and describe a GPS orbit."""
-    issues = {lnav.ISSUE[number].count(data) for number, data in subframes.items()}
+    issues = {layout.ISSUE[number].count(data) for number, data in subframes.items()}
     if len(subframes) < 3 or len(issues) > 1:
         return None
-    toc_s, toe_s, iode = lnav.TOC.read(subframes[1]), lnav.TOE.read(subframes[2]), issues.pop()
+    toc_s, toe_s, iode = layout.TOC.read(subframes[1]), layout.TOE.read(subframes[2]), issues.pop()
     elements: dict[str, Any] = {
         name: field.read(data)
         for number, data in subframes.items()
-        for name, field in lnav.ELEMENTS[number].items()
+        for name, field in layout.ELEMENTS[number].items()
     }
     record = Ephemeris(
-        prn,
+        satellite.prn,
         _nearest(toc_s, now),
         _nearest(toe_s, now),
         iode=iode,
-        iodc=lnav.IODC_HIGH.count(subframes[1]) << 8 | iode,
-        health=lnav.HEALTH.count(subframes[1]),
-        accuracy_m=lnav.ACCURACIES_M[lnav.ACCURACY_INDEX.count(subframes[1])],
-        fit_interval_h=6.0 if lnav.LONG_FIT.count(subframes[2]) else 4.0,
+        iodc=layout.IODC_HIGH.count(subframes[1]) << 8 | iode,
+        health=layout.HEALTH.count(subframes[1]),
+        accuracy_m=layout.ACCURACIES_M[layout.ACCURACY_INDEX.count(subframes[1])],
+        fit_interval_h=6.0 if layout.LONG_FIT.count(subframes[2]) else 4.0,
         **elements,
+        **satellite.system.constants,
     )
     in_orbit = 5000 < record.sqrt_a < 5300 and record.eccentricity < 0.05 and 0.8 < record.i0 < 1.15
     return record if in_orbit and max(toc_s, toe_s) < WEEK_S else None
 
 
 def _ionosphere(page: int) -> Klobuchar:
-    a0, a1, a2, a3, b0, b1, b2, b3 = (field.read(page) for field in lnav.ALPHA + lnav.BETA)
+    a0, a1, a2, a3, b0, b1, b2, b3 = (field.read(page) for field in layout.ALPHA + layout.BETA)
     return Klobuchar((a0, a1, a2, a3), (b0, b1, b2, b3))
 
 
 def _leap_seconds(page: int, now: GpsTime | None) -> int | None:
     """GPS - UTC. The page names a leap for months before and after it, so the date decides."""
-    before, after = lnav.LEAP_NOW.count(page), lnav.LEAP_NEXT.count(page)
+    before, after = layout.LEAP_NOW.count(page), layout.LEAP_NEXT.count(page)
     if before == after:
         return before
     if now is None:
         return None
-    week = now.week + (lnav.LEAP_WEEK.count(page) - now.week + 128) % 256 - 128
-    return after if now >= GpsTime(week, lnav.LEAP_DAY.count(page) * 86400 + after) else before
+    week = now.week + (layout.LEAP_WEEK.count(page) - now.week + 128) % 256 - 128
+    return after if now >= GpsTime(week, layout.LEAP_DAY.count(page) * 86400 + after) else before
 
 
-class MessageCollector:
-    """What one satellite's complete frames have said so far. `week` and `alert` are the latest frame's."""
-
-    def __init__(self, prn: int) -> None:
-        self.prn = prn
-        self.ephemeris: Ephemeris | None = None
-        self.week: int | None = None
-        self.alert = False
-        self.ionosphere: Klobuchar | None = None
-        self.leap_seconds: int | None = None
+class LnavCollector(Collector):
+    def __init__(self, satellite: "Satellite") -> None:
+        super().__init__(satellite)
         self._tow_s = 0.0
-        self._frames: dict[int, Frame] = {}
+        self._frames: dict[int, Subframe] = {}
         self._utc_page: int | None = None
 
-    def add(self, frame: Frame, near: GpsTime | None = None) -> None:
-        """Take a frame; tentative ones are ignored. `near` resolves the 10-bit week."""
+    def add(self, frame: Subframe, *near: GpsTime) -> None:
         if not frame.complete:
             return
-        data = lnav.join_words(frame.words)
+        data = layout.join_words(frame.words)
         if frame.subframe == 1:
-            self.week = resolve_week(lnav.WEEK.count(data), near)
+            count = layout.WEEK.count(data)
+            best = min(near, key=lambda time: abs(resolve_week(count, time) - time.week), default=None)
+            self.week = resolve_week(count, best)
         elif self.week is not None:
             self.week = _nearest(frame.tow_s, GpsTime(self.week, self._tow_s)).week
         self._tow_s = frame.tow_s
@@ -203,10 +195,10 @@ class MessageCollector:
         if frame.subframe <= 3:
             self._frames[frame.subframe] = frame
             if now is not None:
-                self.ephemeris = _ephemeris(self.prn, self._fresh_subframes(now), now) or self.ephemeris
-        elif frame.subframe == 4 and lnav.PAGE_ID.count(data) == lnav.IONOSPHERE_PAGE_ID:
+                self.ephemeris = _ephemeris(self.satellite, self._fresh_subframes(now), now) or self.ephemeris
+        elif frame.subframe == 4 and layout.PAGE_ID.count(data) == layout.IONOSPHERE_PAGE_ID:
             self.ionosphere, self._utc_page = _ionosphere(data), data
-        self.alert = bool(lnav.ALERT.count(data))
+        self.alert = bool(layout.ALERT.count(data))
         if self.ephemeris:
             self.ephemeris = replace(self.ephemeris, alert=self.alert)
         if self._utc_page is not None:
@@ -214,7 +206,7 @@ class MessageCollector:
 
     def _fresh_subframes(self, now: GpsTime) -> dict[int, int]:
         return {
-            number: lnav.join_words(frame.words)
+            number: layout.join_words(frame.words)
             for number, frame in self._frames.items()
             if abs(now - _nearest(frame.tow_s, now)) < _SUBFRAME_LIFE_S
         }

@@ -6,10 +6,11 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
-from gnuradio.ssdpe.gnss import lnav
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
-from gnuradio.ssdpe.gnss.lnav_decoder import FrameSync, MessageCollector
+from gnuradio.ssdpe.gnss.messages.lnav import layout
+from gnuradio.ssdpe.gnss.messages.lnav.decoder import LnavCollector, SubframeSync
 from gnuradio.ssdpe.gnss.signal import ca_code
+from gnuradio.ssdpe.gnss.systems import satellite_of
 
 RATE_HZ, PER_MS, PRN, SECONDS = 2.048e6, 2048, 30, 31
 
@@ -59,8 +60,8 @@ def test_outside_generator_gives_its_rinex_record(shared):
     sums = [prompts[edge : edge - 20].reshape(-1, 20).sum(1) for edge in range(20)]
     edge = np.argmax([abs(row).sum() for row in sums])
 
-    collector = MessageCollector(PRN)
-    frames = [frame for frame in FrameSync().push(sums[edge] > 0) if frame.complete]
+    collector = LnavCollector(satellite_of(PRN))
+    frames = [frame for frame in SubframeSync().push(sums[edge] > 0) if frame.complete]
     for frame in frames:
         collector.add(frame, start)
         flight_s = start.tow_s + edge * 1e-3 + frame.first_bit * 0.02 - frame.tow_s
@@ -73,7 +74,7 @@ def test_outside_generator_gives_its_rinex_record(shared):
     (expected,) = (r for r in navigation.ephemerides if (r.prn, r.toe) == (PRN, decoded.toe))
     for name in ("toc", "iode", "iodc", "health"):
         assert getattr(decoded, name) == getattr(expected, name)
-    for fields in lnav.ELEMENTS.values():
+    for fields in layout.ELEMENTS.values():
         for name, field in fields.items():  # the generator truncates, and so may be one unit out
             assert asdict(decoded)[name] == pytest.approx(asdict(expected)[name], abs=1.01 * field.unit), name
     assert collector.ionosphere.alpha == pytest.approx(navigation.ionosphere.alpha, rel=1e-3)

@@ -1,0 +1,58 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What all navigation messages have in common, so that no caller need name one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+from ..arrays import IntArray
+from ..ephemeris import Ephemeris, Klobuchar, LeapSeconds
+from ..gpstime import GpsTime
+
+if TYPE_CHECKING:
+    from ..systems import Satellite
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A piece of a message whose time of sending is known."""
+
+    first_bit: int  # over all symbols pushed; negative if its start was missed
+    tow_s: float  # when the leading edge of that symbol was sent, on the GPS scale
+    complete: bool  # if not, only a header was seen, which data can mimic
+
+
+class FrameSync(Protocol):
+    def push(self, symbols: Iterable[float]) -> Sequence[Frame]:
+        """Take one satellite's next soft symbols, of either polarity; return the frames that they finish."""
+
+
+class Collector(ABC):
+    """What one satellite's complete frames have said so far. `week` and `alert` are the latest frame's."""
+
+    def __init__(self, satellite: Satellite) -> None:
+        self.satellite = satellite
+        self.ephemeris: Ephemeris | None = None
+        self.week: int | None = None  # the full GPS week
+        self.alert = False
+        self.ionosphere: Klobuchar | None = None
+        self.leap_seconds: int | None = None
+
+    @abstractmethod
+    def add(self, frame: Any, *near: GpsTime) -> None:
+        """Take a frame from this message's `FrameSync`. The `near` that fits best resolves a short week."""
+
+
+@dataclass(frozen=True)
+class Message:
+    """How a navigation message is read, and how the simulator sends it."""
+
+    synchroniser: Callable[[], FrameSync]
+    collector: Callable[[Satellite], Collector]
+    unit_s: int  # `encode` gives the symbols, 0 or 1, of this long a time, from a multiple of it
+    encode: Callable[[GpsTime, Ephemeris, Klobuchar | None, LeapSeconds], IntArray]
+    as_broadcast: Callable[[Ephemeris], Ephemeris]  # rounded as it is sent
+    carries: Callable[[Ephemeris], bool]  # whether that is no more than rounding

@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From an ephemeris to the bits that a satellite sends. Almanac pages are sent as dummies."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...arrays import IntArray
+from ...ephemeris import Ephemeris, Klobuchar, LeapSeconds
+from ...gpstime import GpsTime
+from . import layout
+
+_PAGES = 25
+_IONOSPHERE_PAGE = 18
+# The alternating ones and zeros of a dummy satellite's page, from the ninth bit of the third word on.
+_DUMMY_PAGE = int("10" * 92, 2)
+
+
+def as_broadcast(record: Ephemeris) -> Ephemeris:
+    """The ephemeris rounded to what the message can carry."""
+    elements: dict[str, Any] = {
+        name: field.read(field.place(getattr(record, name)))
+        for fields in layout.ELEMENTS.values()
+        for name, field in fields.items()
+    }
+    return replace(
+        record, accuracy_m=layout.ACCURACIES_M[layout.accuracy_index(record.accuracy_m)], **elements
+    )
+
+
+def carries(record: Ephemeris) -> bool:
+    """Elements fitted to precise orbits may overflow their fields, or have a toe that cannot be sent."""
+    rounded = as_broadcast(record)
+    errors_in_units = (
+        math.remainder(getattr(rounded, name) - getattr(record, name), math.tau) / field.unit
+        for fields in layout.ELEMENTS.values()
+        for name, field in fields.items()
+    )
+    on_grid = record.toe.tow_s % layout.TOE.unit == 0 and record.toc.tow_s % layout.TOC.unit == 0
+    return on_grid and max(map(abs, errors_in_units)) < 1
+
+
+def subframe_bits(
+    start: GpsTime, record: Ephemeris, ionosphere: Klobuchar | None, leap: LeapSeconds
+) -> IntArray:
+    """The 300 bits, 0 or 1, of the subframe that starts at `start`, a multiple of six seconds."""
+    number = layout.subframe_at(start.tow_s)
+    data = layout.TLM_PREAMBLE.place(layout.PREAMBLE) | layout.SUBFRAME_ID.place(number)
+    data |= layout.NEXT_TOW.place((start + layout.SUBFRAME_S).tow_s) | layout.ALERT.place(record.alert)
+    page = start.tow_s // layout.FRAME_S % _PAGES + 1
+    if number <= 3:
+        data |= _ephemeris_data(number, record, start.week)
+    elif number == 4 and page == _IONOSPHERE_PAGE:
+        data |= layout.DATA_ID.place(1) | _ionosphere_data(ionosphere, leap, start.week)
+    else:
+        data |= layout.DATA_ID.place(1) | _DUMMY_PAGE
+    return with_parity(layout.split_words(data))
+
+
+def with_parity(words: list[int]) -> IntArray:
+    """A subframe's bits. The last two data bits of words 2 and 10 are chosen so that they end in 00."""
+    sent = [0]
+    for index, data in enumerate(words):
+        if index in (1, 9):
+            choices = (layout.encode_word(data & ~3 | spare, sent[-1]) for spare in range(4))
+            sent.append(next(word for word in choices if word & 3 == 0))
+        else:
+            sent.append(layout.encode_word(data, sent[-1]))
+    return (np.array(sent[1:])[:, None] >> np.arange(layout.WORD_BITS)[::-1] & 1).astype(np.uint8).ravel()
+
+
+def _ephemeris_data(number: int, record: Ephemeris, week: int) -> int:
+    values = [(field, getattr(record, name)) for name, field in layout.ELEMENTS[number].items()]
+    values.append((layout.ISSUE[number], record.iode))
+    if number == 1:
+        values += [(layout.WEEK, week), (layout.L2_CODES, 1)]
+        values.append((layout.ACCURACY_INDEX, layout.accuracy_index(record.accuracy_m)))
+        values += [(layout.HEALTH, record.health), (layout.IODC_HIGH, record.iodc >> 8)]
+        values.append((layout.TOC, record.toc.tow_s))
+    if number == 2:
+        values += [(layout.TOE, record.toe.tow_s), (layout.LONG_FIT, record.fit_interval_h > 4)]
+    return sum(field.place(value) for field, value in values)
+
+
+def _ionosphere_data(ionosphere: Klobuchar | None, leap: LeapSeconds, week: int) -> int:
+    terms = ionosphere.alpha + ionosphere.beta if ionosphere else ()
+    values = [(layout.PAGE_ID, layout.IONOSPHERE_PAGE_ID), *zip(layout.ALPHA + layout.BETA, terms)]
+    values += [(layout.UTC_WEEK, week), (layout.LEAP_NOW, leap.now), (layout.LEAP_NEXT, leap.next)]
+    values += [(layout.LEAP_WEEK, leap.week), (layout.LEAP_DAY, leap.day)]
+    return sum(field.place(value) for field, value in values)
