@@ -5,15 +5,16 @@ import json
 from dataclasses import dataclass, replace
 
 import numpy as np
+from gnuradio.ssdpe.acquisition.hints import Hints
 from gnuradio.ssdpe.gnss.geodesy import enu_axes, geodetic
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
 from gnuradio.ssdpe.gnss.place import Place
 from gnuradio.ssdpe.io.baseband import Baseband
 from gnuradio.ssdpe.io.formats import open_recording
 from gnuradio.ssdpe.io.rinex import read_navigation
-from gnuradio.ssdpe.receiver.navigator import Navigator
-from gnuradio.ssdpe.receiver.settings import Hints, Settings
-from gnuradio.ssdpe.receiver.tracker import Tracker
+from gnuradio.ssdpe.receiver.correlator_engine import CorrelatorEngine
+from gnuradio.ssdpe.receiver.settings import Settings
+from gnuradio.ssdpe.receiver.solver_engine import SolverEngine
 from gnuradio.ssdpe.sim.scenario import Scenario
 from gnuradio.ssdpe.sim.simulator import Simulator
 
@@ -87,8 +88,8 @@ class Run:
 
     def __init__(self, signal, navigator=None, stamps=(), chunk=None, **settings):
         self.signal, self.rows, self.statuses = signal, [], []
-        self.tracker = tracker = Tracker(signal.rate_hz, Settings(**settings), signal.hints)
-        navigator, stamps, fed = navigator or Navigator(), dict(stamps), 0
+        self.tracker = tracker = CorrelatorEngine(signal.rate_hz, Settings(**settings), signal.hints)
+        navigator, stamps, fed = navigator or SolverEngine(), dict(stamps), 0
         while not tracker.finished:
             if epoch := tracker.step():
                 solution = navigator.solve(epoch)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from engine import Run, rms
-from gnuradio.ssdpe.receiver.navigator import Navigator
+from gnuradio.ssdpe.receiver.solver_engine import SolverEngine
 
 L1_HZ = 1575.42e6
 BLOCK = 2048  # samples that share one delay; in that time 3 kHz moves a code by 0.6 m
@@ -66,7 +66,7 @@ class Outcome:
 
 
 def judge(signal, filter, fade_s=(np.inf, np.inf)):
-    run = Run(signal, Navigator(filter))
+    run = Run(signal, SolverEngine(filter))
     sigma_m = np.linalg.norm(run.column("sigma_e_m", "sigma_n_m", "sigma_u_m"), axis=1)
     excess = (np.linalg.norm(run.errors_m, axis=1) / np.maximum(25, 5 * sigma_m)).max()
     clear = (run.t_s < fade_s[0]) | (run.t_s > fade_s[1])

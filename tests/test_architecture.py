@@ -16,16 +16,24 @@ ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "python/ssdpe"
 SOURCES = sorted(PACKAGE.rglob("*.py"))
 
-ENGINE = {"gnss", "dpe", "receiver", "io", "sim"}
+STAGES = {"numerics", "gnss", "frontend", "correlator", "dpe", "acquisition", "navigation"}
+ENGINE = STAGES | {"receiver", "io", "sim"}
 MAY_IMPORT = {
-    "gnss": set(),
-    "dpe": {"gnss"},
-    "receiver": {"gnss", "dpe"},
-    "io": {"gnss"},
-    "sim": {"gnss", "io"},
-    "blocks": ENGINE,
-    "study": ENGINE | {"blocks"},
-    "cli": ENGINE | {"blocks", "study"},
+    "numerics": set(),
+    "gnss": {"numerics"},
+    "frontend": {"numerics", "gnss"},
+    "correlator": {"numerics", "gnss"},
+    "dpe": {"numerics", "gnss", "correlator"},
+    "acquisition": STAGES - {"navigation"},
+    "navigation": {"numerics", "gnss", "dpe"},
+    "receiver": STAGES,
+    "io": {"numerics", "gnss"},
+    "sim": {"numerics", "gnss", "io"},
+    "api": ENGINE,
+    "diagnosis": ENGINE | {"api"},
+    "blocks": ENGINE | {"api", "diagnosis"},
+    "study": ENGINE | {"api", "diagnosis", "blocks"},
+    "cli": ENGINE | {"api", "diagnosis", "blocks", "study"},
 }
 GNU_RADIO = {"gnuradio", "pmt"}
 COMES_WITH_GNU_RADIO = {"PyQt5", "pyqtgraph", "sip"}

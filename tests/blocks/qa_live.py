@@ -8,12 +8,13 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, ssdpe
+from gnuradio.ssdpe.acquisition.hints import Hints
 from gnuradio.ssdpe.blocks import live_feeding
 from gnuradio.ssdpe.blocks.running import FixCollector
 from gnuradio.ssdpe.gnss.place import Place
-from gnuradio.ssdpe.receiver.navigator import Navigator
-from gnuradio.ssdpe.receiver.settings import Hints, Settings
-from gnuradio.ssdpe.receiver.tracker import Tracker
+from gnuradio.ssdpe.receiver.correlator_engine import CorrelatorEngine
+from gnuradio.ssdpe.receiver.settings import Settings
+from gnuradio.ssdpe.receiver.solver_engine import SolverEngine
 from gnuradio.ssdpe.sim.scenario import Scenario
 from gnuradio.ssdpe.sim.simulator import Simulator
 from stand_in_radio import PATIENCE_S, errors_m
@@ -84,13 +85,13 @@ def test_a_source_without_tags_is_solved_to_its_end(sky, never_late):
 def test_the_source_runs_on_during_a_search_and_the_queue_is_bounded(sky, never_late, monkeypatch):
     monkeypatch.setattr(live_feeding, "_MOST_BACKLOG_S", 0.5)
     graph = Graph(sky, source := blocks.vector_source_c(sky.samples))
-    step, correlator = Tracker.step, graph.receiver._correlator
+    step, correlator = CorrelatorEngine.step, graph.receiver._correlator
 
     def endless_search(tracker):
         until(lambda: correlator._feeder._offered == len(sky.samples))
         return step(tracker)
 
-    monkeypatch.setattr(Tracker, "step", endless_search)
+    monkeypatch.setattr(CorrelatorEngine, "step", endless_search)
     fixes = graph.run()
     rows, skipped = graph.out.fixes, graph.out.statuses[-1].skipped_epochs
     assert source.nitems_written(0) == len(sky.samples)
@@ -100,13 +101,13 @@ def test_the_source_runs_on_during_a_search_and_the_queue_is_bounded(sky, never_
 
 def test_a_slow_solver_makes_it_skip_and_the_fixes_stay_right(sky, monkeypatch):
     graph = Graph(sky, ssdpe.ifsource_sim(RATE_HZ, 3.0, realtime=True))
-    solve = Navigator.solve
+    solve = SolverEngine.solve
 
     def slowly(navigator, epoch):
         time.sleep(0.05)  # the fault under test: 2.5 times an epoch's length
         return solve(navigator, epoch)
 
-    monkeypatch.setattr(Navigator, "solve", slowly)
+    monkeypatch.setattr(SolverEngine, "solve", slowly)
     fixes = graph.run()
     skipped = graph.receiver._correlator._feeder.tracker.skipped
     assert skipped >= graph.out.statuses[-1].skipped_epochs > 0
@@ -163,7 +164,7 @@ def test_it_can_be_stopped_at_any_moment_and_started_again(sky, rows):
         assert graph.receiver.error is None and not graph.receiver._correlator._worker.is_alive()
 
 
-@pytest.mark.parametrize(("engine", "method"), [(Tracker, "step"), (Navigator, "solve")])
+@pytest.mark.parametrize(("engine", "method"), [(CorrelatorEngine, "step"), (SolverEngine, "solve")])
 def test_an_error_on_either_thread_ends_an_endless_stream(sky, monkeypatch, engine, method):
     graph = Graph(sky, blocks.null_source(8), blocks.throttle(8, RATE_HZ))
     monkeypatch.setattr(engine, method, lambda *_: 1 / 0)

@@ -63,8 +63,8 @@ def test_a_bad_aid_message_is_named(aid):
 def test_an_error_in_the_solver_ends_a_users_script_with_its_message_and_status_1():
     script = """
 from gnuradio import gr, ssdpe
-from gnuradio.ssdpe.receiver.navigator import Navigator
-Navigator.solve = lambda *_: 1 / 0
+from gnuradio.ssdpe.receiver.solver_engine import SolverEngine
+SolverEngine.solve = lambda *_: 1 / 0
 graph = gr.top_block()
 graph.connect(ssdpe.ifsource_sim(duration_s=3600), ssdpe.ssdpe_receiver())
 graph.run()

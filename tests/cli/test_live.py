@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from gnuradio.ssdpe.blocks.inflow import Inflow
 from gnuradio.ssdpe.cli.main import main
+from gnuradio.ssdpe.io.inflow import Inflow
 from stand_in_radio import (
     PATIENCE_S,
     Case,

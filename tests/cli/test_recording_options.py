@@ -5,6 +5,7 @@ import sys
 
 import pytest
 from gnuradio.ssdpe import SsdpeError
+from gnuradio.ssdpe.api.recording import open_baseband, selected_span
 from gnuradio.ssdpe.cli import recording_options as options
 from made_up_files import noise_bytes, write_wideband
 
@@ -26,9 +27,9 @@ def test_flags_and_yaml_values_reach_the_block_and_the_baseband_alike(tmp_path):
     typed = parsed(str(path), *flags.split(), "--invert-spectrum", "--bit-order=lsb")
     from_yaml = typed | {"rate": 4e6, "if": 0, "levels": [-3, -1, 3, 1], "invert_spectrum": "yes", "nav": "a"}
     for given in (typed, from_yaml):
-        block, baseband = options.source_block(path, given), options.open_baseband(path, given)
+        block, baseband = options.source_block(path, given), open_baseband(path, given)
         assert block.info == baseband.info and (block.info.length, block.info.real) == (40_000, True)
-        assert (block.first_index, block.length) == options.selected_span(baseband, given) == (4000, 8000)
+        assert (block.first_index, block.length) == selected_span(baseband, given) == (4000, 8000)
 
 
 def test_labsat_gets_its_own_block_unless_overruled(tmp_path):

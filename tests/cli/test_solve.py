@@ -11,7 +11,7 @@ import sys
 import pytest
 from gnuradio.ssdpe.cli.main import main
 from gnuradio.ssdpe.cli.stretches import LEAD_IN_S, split
-from gnuradio.ssdpe.receiver.navigator import Navigator
+from gnuradio.ssdpe.receiver.solver_engine import SolverEngine
 from gnuradio.ssdpe.sim.case import write_case
 from gnuradio.ssdpe.sim.scenario import Scenario
 from hypothesis import given
@@ -134,7 +134,7 @@ def test_the_command_line_overrides_the_settings_file(simulated, tmp_path):
 
 
 def test_an_error_inside_a_block_ends_the_run_with_its_message(simulated, monkeypatch, capsys):
-    monkeypatch.setattr(Navigator, "solve", lambda *_: [][1])
+    monkeypatch.setattr(SolverEngine, "solve", lambda *_: [][1])
     assert main(simulated[0]) == 2
     assert "list index out of range" in capsys.readouterr().err
 

@@ -8,7 +8,7 @@ from gnuradio.ssdpe.dpe import shape as shapes
 from gnuradio.ssdpe.dpe.sampling import Design, geometry, replica_offsets
 from gnuradio.ssdpe.dpe.solver import Measurements, Prior
 from gnuradio.ssdpe.gnss.errors import SsdpeError
-from gnuradio.ssdpe.gnss.linear import invert_positive, product
+from gnuradio.ssdpe.numerics.linear import invert_positive, product
 from hypothesis import given
 from hypothesis import strategies as st
 from synthetic import SIGNAL, sky

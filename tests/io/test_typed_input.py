@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.ssdpe import SsdpeError, study
-from gnuradio.ssdpe.blocks.arguments import read_design, read_hints, read_prns
+from gnuradio.ssdpe.api.arguments import read_design, read_hints, read_prns
 from gnuradio.ssdpe.cli import receiver_options
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
 from gnuradio.ssdpe.gnss.place import Place

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from engine import RATE_HZ, Run, generated, rms, simulated
+from gnuradio.ssdpe.acquisition.hints import Hints
 from gnuradio.ssdpe.gnss.place import Place
-from gnuradio.ssdpe.receiver.navigator import Navigator
-from gnuradio.ssdpe.receiver.settings import Hints
+from gnuradio.ssdpe.receiver.solver_engine import SolverEngine
 from gnuradio.ssdpe.sim.scenario import Flaw
 
 
@@ -25,7 +25,7 @@ def test_the_message_is_read_across_repeated_losses(shared):
 @pytest.mark.parametrize("filter", ["kalman", "none"])
 @pytest.mark.parametrize(("count", "reported"), [(1, 1), (965, 965), (3 * 2048, 0), (5000, 904)])
 def test_each_loss_is_reported_once(drive, count, reported, filter):
-    run = Run(replace(drive, samples=drive.samples[:6_144_000]).cut(1.507, count), Navigator(filter))
+    run = Run(replace(drive, samples=drive.samples[:6_144_000]).cut(1.507, count), SolverEngine(filter))
     assert [loss.samples for loss in run.losses] == [reported] and abs(run.losses[0].t_s - 1.55) < 0.1
 
 

@@ -3,15 +3,15 @@
 
 import numpy as np
 import pytest
+from gnuradio.ssdpe.acquisition.snapshot import LAGS, Snapshot
+from gnuradio.ssdpe.correlator.bits import bit_signs, edge_powers
+from gnuradio.ssdpe.correlator.cn0 import Cn0Estimator
+from gnuradio.ssdpe.frontend.framing import Framer
+from gnuradio.ssdpe.frontend.stream import Stream
 from gnuradio.ssdpe.gnss.signal import GPS_L1CA
+from gnuradio.ssdpe.navigation.filter import DYNAMICS, Filter
+from gnuradio.ssdpe.navigation.state import State, transition
 from gnuradio.ssdpe.receiver import state as index
-from gnuradio.ssdpe.receiver.acquisition import LAGS, Snapshot
-from gnuradio.ssdpe.receiver.bits import bit_signs, edge_powers
-from gnuradio.ssdpe.receiver.filter import DYNAMICS, Filter
-from gnuradio.ssdpe.receiver.framing import Framer
-from gnuradio.ssdpe.receiver.state import State, transition
-from gnuradio.ssdpe.receiver.stream import Stream
-from gnuradio.ssdpe.receiver.strength import Strengths
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from synthetic import replica
@@ -42,7 +42,7 @@ def test_bits_are_wiped_at_the_right_edge(first_period, edge, seed):
 
 
 def test_strength_finds_a_weak_signal_by_waiting_and_none_in_noise():
-    rng, strengths, found = np.random.default_rng(0), Strengths(32), []
+    rng, strengths, found = np.random.default_rng(0), Cn0Estimator(32), []
     for epoch in range(600):
         amplitudes = np.array([np.sqrt(2.0) * (epoch < 400), 0.0])
         power = np.abs(amplitudes + rng.normal(size=(2, 2)) @ [1, 1j] / np.sqrt(2)) ** 2

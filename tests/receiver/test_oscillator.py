@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from engine import Run, generated, simulated
-from gnuradio.ssdpe.receiver.navigator import Navigator
-from gnuradio.ssdpe.receiver.state import VELOCITY
+from gnuradio.ssdpe.navigation.state import VELOCITY
+from gnuradio.ssdpe.receiver.solver_engine import SolverEngine
 from gnuradio.ssdpe.sim.scenario import OscillatorStep
 from oscillator import Fault, judge, with_fault
 
@@ -55,7 +55,7 @@ def test_a_simulated_step_goes_to_the_clock(step_hz):
 
 @pytest.mark.parametrize("filter", ["kalman", "none"])
 def test_a_false_velocity_is_left_at_once(drive, filter):
-    class Misled(Navigator):
+    class Misled(SolverEngine):
         def solve(self, epoch):
             solution = super().solve(epoch)
             if epoch.index == 50:

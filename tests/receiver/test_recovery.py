@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from engine import RATE_HZ, Run, generated, rms, simulated
-from gnuradio.ssdpe.receiver.navigator import Navigator
+from gnuradio.ssdpe.receiver.solver_engine import SolverEngine
 from gnuradio.ssdpe.sim.scenario import Fade
 
 
@@ -14,7 +14,7 @@ from gnuradio.ssdpe.sim.scenario import Fade
 @pytest.mark.parametrize("count", [1, 1000, 1_000_003, 16384, 204_800, 1_024_000, 2_048_000])
 @pytest.mark.parametrize("filter", ["kalman", "none"])
 def test_silently_lost_samples(drive, count, filter):
-    run = Run(drive.cut(2.003, count), Navigator(filter))
+    run = Run(drive.cut(2.003, count), SolverEngine(filter))
     assert run.longest_gap_s < 0.5 and run.worst_m < 50
     assert run.time_error_s < 0.003
 

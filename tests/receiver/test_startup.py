@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from engine import RATE_HZ, Run, generated, rms, simulated
+from gnuradio.ssdpe.acquisition.collective import Expectation, detect_collectively
+from gnuradio.ssdpe.acquisition.hints import Hints
+from gnuradio.ssdpe.acquisition.snapshot import Snapshot
 from gnuradio.ssdpe.gnss.ephemeris import NavigationData
+from gnuradio.ssdpe.gnss.ephemeris_store import EphemerisStore
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
 from gnuradio.ssdpe.gnss.place import Place
 from gnuradio.ssdpe.gnss.signal import GPS_L1CA
 from gnuradio.ssdpe.gnss.systems import GPS
 from gnuradio.ssdpe.io.rinex import read_navigation
-from gnuradio.ssdpe.receiver.acquisition import Snapshot
-from gnuradio.ssdpe.receiver.almanac import Almanac
-from gnuradio.ssdpe.receiver.joint import Expectation, detect_jointly
-from gnuradio.ssdpe.receiver.settings import Hints, Settings
-from gnuradio.ssdpe.receiver.state import State
-from gnuradio.ssdpe.receiver.visible import Visible
+from gnuradio.ssdpe.navigation.state import State
+from gnuradio.ssdpe.receiver.prediction import Predictor
 from gnuradio.ssdpe.sim.scenario import Fade
 
 
@@ -115,12 +115,12 @@ def test_joint_detection_finds_what_single_searches_miss():
     signal = simulated(duration_s=0.2, cn0_dbhz=22, horizon_loss_db=0, oscillator_ppm=0)
     truth = signal.truth(0.0)[0]
     state = State(0.0, np.r_[truth[:3], 12_345.0, 0, truth[3:], np.zeros(5)])
-    visible = Visible(GPS_L1CA, Almanac(signal.hints.navigation, None, Settings()), signal.time(0), 5.0)
+    visible = Predictor(GPS_L1CA, EphemerisStore(signal.hints.navigation), signal.time(0), 5.0)
     visible.refresh(state)
     _, code_periods, doppler_hz, _ = visible.predict(state)
     snapshot = Snapshot(GPS_L1CA, signal.samples)
     together, alone = (
-        detect_jointly(snapshot, Expectation(visible.prns, periods, doppler_hz, 100.0, 20.0), 0.0)
+        detect_collectively(snapshot, Expectation(visible.prns, periods, doppler_hz, 100.0, 20.0), 0.0)
         for periods in (code_periods, np.random.default_rng(0).uniform(size=10))
     )
     assert len(together) >= 6 and len(alone) <= len(together) - 3

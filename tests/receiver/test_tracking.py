@@ -10,8 +10,8 @@ from gnuradio.ssdpe.dpe.grid import Grid
 from gnuradio.ssdpe.dpe.sampling import Design
 from gnuradio.ssdpe.gnss.ephemeris import NavigationData
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
-from gnuradio.ssdpe.receiver.aiding import Aid
-from gnuradio.ssdpe.receiver.navigator import Navigator
+from gnuradio.ssdpe.navigation.aiding import Aid
+from gnuradio.ssdpe.receiver.solver_engine import SolverEngine
 from gnuradio.ssdpe.sim.scenario import Echo, Fade
 
 
@@ -26,13 +26,13 @@ def test_chunking_does_not_change_a_single_figure(open_sky):
 
 
 def test_filter_beats_single_epochs_and_both_are_honest(drive):
-    filtered, alone = Run(drive), Run(drive, Navigator("none"))
+    filtered, alone = Run(drive), Run(drive, SolverEngine("none"))
     assert rms(filtered.horizontal_m(from_s=2)) < rms(alone.horizontal_m()) / 5
     assert 0.5 < filtered.error_over_sigma < 2 and 0.8 < alone.error_over_sigma < 1.25
 
 
 def test_grid_search_and_sparse_sampling_agree(open_sky):
-    sparse, grid = Run(open_sky, Navigator("none")), Run(open_sky, Navigator("none", grid=Grid()))
+    sparse, grid = Run(open_sky, SolverEngine("none")), Run(open_sky, SolverEngine("none", grid=Grid()))
     assert rms(sparse.errors_m - grid.errors_m) < 0.4 * rms(sparse.errors_m)
     assert sparse.fixes[-1].correlations == 162 * 10 and grid.fixes[-1].correlations > 100 * 1620
 
@@ -47,7 +47,9 @@ def test_other_settings_work(open_sky, settings):
 
 
 def test_the_triangle_works_but_does_worse_on_a_band_limited_signal(open_sky):
-    triangle, measured = (Run(open_sky, Navigator("none"), shape=shape) for shape in ("triangle", "measured"))
+    triangle, measured = (
+        Run(open_sky, SolverEngine("none"), shape=shape) for shape in ("triangle", "measured")
+    )
     assert len(triangle.fixes) > 50 and rms(measured.horizontal_m()) < rms(triangle.horizontal_m()) < 25
 
 
@@ -68,7 +70,7 @@ def test_a_tuner_that_is_off_frequency_does_not_drag_the_position(open_sky):
     [("static", "static", 0), ("pedestrian", "winding", 1.5), ("aircraft", "winding", 250)],
 )
 def test_presets(dynamics, motion, speed_mps):
-    run = Run(simulated(duration_s=2, motion=motion, speed_mps=speed_mps), Navigator(dynamics=dynamics))
+    run = Run(simulated(duration_s=2, motion=motion, speed_mps=speed_mps), SolverEngine(dynamics=dynamics))
     assert len(run.fixes) == 100 and rms(run.horizontal_m(from_s=1)) < 2
     speeds = np.linalg.norm(run.column("ve_mps", "vn_mps", "vu_mps"), axis=1)
     assert rms(speeds - np.linalg.norm(run.signal.truth(run.t_s)[:, 3:], axis=1)) < (
@@ -77,7 +79,7 @@ def test_presets(dynamics, motion, speed_mps):
 
 
 def test_the_static_preset_does_not_hide_real_motion(open_sky):
-    run = Run(open_sky, Navigator(dynamics="static"))
+    run = Run(open_sky, SolverEngine(dynamics="static"))
     assert run.fixes and run.worst_m < 25
 
 
@@ -86,7 +88,7 @@ def test_the_static_preset_does_not_hide_real_motion(open_sky):
 )
 def test_a_satellite_seen_only_by_a_late_echo_is_excluded(prn, start_s, filter):
     echo = Echo(prn, 150, loss_db=3, direct=False, start_s=start_s)
-    run = Run(simulated(duration_s=3, echoes=(echo,)), Navigator(filter))
+    run = Run(simulated(duration_s=3, echoes=(echo,)), SolverEngine(filter))
     assert {run.satellites(t_s)[prn].use for t_s in (1.3, 2.0, 2.8)} == {"excluded"}
     assert len(run.fixes) == 150 and run.fixes[-1].n_sats == 9 and run.error_over_sigma < 1.6
 
@@ -96,7 +98,7 @@ def test_an_echo_among_five_satellites_gives_no_fix_rather_than_a_wrong_one():
         "fades": (Fade(1, prns=(13, 14, 19, 28, 30)),),
         "echoes": (Echo(8, 150, 0, direct=False, start_s=1.5),),
     }
-    run = Run(simulated(duration_s=3, **scenario), Navigator("none"))
+    run = Run(simulated(duration_s=3, **scenario), SolverEngine("none"))
     assert not any(t_s > 1.53 for t_s in run.t_s) and run.worst_m < 50
 
 
@@ -144,7 +146,7 @@ def test_satellites_are_added_and_dropped_at_the_mask(open_sky):
 
 def test_an_outside_position_is_fused_and_a_contradictory_one_named(open_sky):
     def aided(offset_m):
-        navigator = Navigator()
+        navigator = SolverEngine()
         for t_s in np.arange(0.0, 0.5, 0.1):
             navigator.aid(Aid(t_s + 0.05, open_sky.truth(t_s + 0.05)[0, :3] + offset_m, 0.01 * np.eye(3)))
         return Run(open_sky, navigator)

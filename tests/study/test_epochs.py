@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
-from gnuradio.ssdpe.dpe.correlation import Correlator
+from gnuradio.ssdpe.correlator.table import Correlator
 from gnuradio.ssdpe.study import Scene
 from gnuradio.ssdpe.study.epochs import Synthesiser
 from synthetic import SIGNAL, replica

@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's baseline."""
 
+from ..api.arguments import whole_number
 from ..dpe.grid import Grid
 from ..io.values import parse_number
-from ..receiver.navigator import Navigator
-from .arguments import whole_number
+from ..receiver.solver_engine import SolverEngine
 from .solver_base import Solver
 
 
@@ -33,4 +33,4 @@ class gsdpe_solver(Solver):
         grid_beta_mps: float = 0.0,
     ) -> None:
         grid = make_grid(single_grid, grid_alpha, grid_beta_m, grid_beta_mps)
-        super().__init__("gsdpe_solver", "caf", Navigator(filter, dynamics, grid))
+        super().__init__("gsdpe_solver", "caf", SolverEngine(filter, dynamics, grid))

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..gnss.arrays import ComplexArray
 from ..gnss.geodesy import geodetic
 from ..gnss.place import Place
 from ..io.baseband import Baseband
 from ..io.values import parse_count, parse_number, parse_place
+from ..numerics.arrays import ComplexArray
 from ..sim.scenario import Scenario
 from ..sim.scenario_file import load_scenario
 from ..sim.simulator import Simulator

@@ -11,19 +11,19 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..correlator.curves import Curves
 from ..dpe.bank import Bank, Layout
-from ..dpe.curves import Curves
 from ..dpe.sampling import Design
 from ..dpe.shape import Peak, Shape
-from ..gnss.arrays import FloatArray
 from ..gnss.ephemeris import Ephemeris, Klobuchar, NavigationData
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
 from ..gnss.place import Place
 from ..gnss.results import Fix, Loss, SatelliteStatus, Status, Surface
-from ..receiver.aiding import Aid
-from ..receiver.epoch import Epoch, Lock, Look, Steering
-from ..receiver.state import State
+from ..navigation.aiding import Aid
+from ..navigation.epoch import CorrelatorOutput, Epoch, Lock, Steering
+from ..navigation.state import State
+from ..numerics.arrays import FloatArray
 from . import wire
 
 Pmt = Any
@@ -111,21 +111,23 @@ class EpochEncoder:
 
     def encode(self, epoch: Epoch, with_curves: bool) -> Pmt:
         values: dict[str, Any] = {"index": epoch.index, "t_s": epoch.t_s}
-        if look := epoch.look:
+        if output := epoch.output:
             values |= {
-                "position_values": look.bank.position_values,
-                "velocity_values": look.bank.velocity_values,
-                "noise": look.bank.noise,
-                "duration_s": look.duration_s,
-                "clock_s": look.centre.clock_s,
-                "centre": look.centre.vector,
-                "sky": look.sky,
-                "strayed_m": look.strayed_m,
-                "curves": look.curves if with_curves else None,
+                "position_values": output.bank.position_values,
+                "velocity_values": output.bank.velocity_values,
+                "noise": output.bank.noise,
+                "duration_s": output.duration_s,
+                "clock_s": output.centre.clock_s,
+                "centre": output.centre.vector,
+                "sky": output.sky,
+                "strayed_m": output.strayed_m,
+                "curves": output.curves if with_curves else None,
             }
         message = self._add(_encode({"epoch": values}), "report", epoch.report)
         return (
-            self._add(self._add(message, "lock", look.lock), "layout", look.bank.layout) if look else message
+            self._add(self._add(message, "lock", output.lock), "layout", output.bank.layout)
+            if output
+            else message
         )
 
 
@@ -164,7 +166,7 @@ class EpochDecoder:
             values["index"],
             values["t_s"],
             report,
-            Look(lock, centre, values["duration_s"], sky, bank, curves, values.get("strayed_m")),
+            CorrelatorOutput(lock, centre, values["duration_s"], sky, bank, curves, values.get("strayed_m")),
         )
 
 

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from gnuradio import gr
 
-from ..gnss.arrays import ComplexArray
 from ..gnss.errors import SsdpeError
+from ..io.inflow import Inflow
 from ..io.readers.codecs import Codec
+from ..numerics.arrays import ComplexArray
 from . import messages
 from .failure import WORK_DONE, Guarded, guarded
-from .inflow import Inflow
 
 _BUFFER_SAMPLES = 1 << 20
 _PATIENCE_S = 0.05  # then GNU Radio gets its turn, so that the flowgraph can be stopped

@@ -8,9 +8,9 @@ from datetime import timedelta
 import numpy as np
 from gnuradio import gr
 
-from ..gnss.arrays import ComplexArray
 from ..io.baseband import Baseband
 from ..io.span import sample_span
+from ..numerics.arrays import ComplexArray
 from . import messages
 from .failure import WORK_DONE, Guarded, guarded
 

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 from gnuradio import gr
 
+from ..acquisition.hints import Hints
 from ..gnss.errors import SsdpeError
 from ..gnss.results import Fix, Status
-from ..receiver.settings import Hints
 from .failure import describe, guarded
 from .message_sink import MessageSink
 from .messages import Pmt, decode_fix, decode_status

@@ -6,8 +6,8 @@ from gnuradio import gr
 from ..dpe.sampling import geometry
 from ..dpe.surface import horizontal_cut
 from ..gnss.results import Fix
-from ..receiver.epoch import AZIMUTH, ELEVATION, Epoch, Steering
-from ..receiver.navigator import Navigator, Solution
+from ..navigation.epoch import AZIMUTH, ELEVATION, Epoch, Steering
+from ..receiver.solver_engine import Solution, SolverEngine
 from . import messages
 from .failure import Guarded, describe, guarded
 from .logbook import Logbook
@@ -19,7 +19,7 @@ _REPORT_S = 0.19  # between status and surface messages, gaps in the samples inc
 class Solver(Guarded, gr.basic_block):
     """Answers each epoch on `port` with a `pvt`, and five times a second `status` and `surface`."""
 
-    def __init__(self, name: str, port: str, navigator: Navigator) -> None:
+    def __init__(self, name: str, port: str, navigator: SolverEngine) -> None:
         gr.basic_block.__init__(self, name=name, in_sig=None, out_sig=None)
         for name, handler in ((port, self._on_epoch), ("aid", self._on_aid)):
             self.message_port_register_in(symbol(name))
@@ -46,7 +46,7 @@ class Solver(Guarded, gr.basic_block):
         epoch = self._decoder.decode(message)
         self._t_s = epoch.t_s
         solution = self._navigator.solve(epoch)
-        now_s = epoch.look.centre.clock_s if epoch.look else epoch.t_s
+        now_s = epoch.output.centre.clock_s if epoch.output else epoch.t_s
         news = (solution.fix.reason, epoch.report.notes, epoch.report.losses)
         if abs(now_s - self._reported) >= _REPORT_S or news != self._news:
             self._reported, self._news = now_s, news
@@ -59,9 +59,9 @@ class Solver(Guarded, gr.basic_block):
             self.logbook.add(status)
         if messages.is_wired(self, "status"):
             self.message_port_pub(symbol("status"), messages.encode_status(status))
-        if epoch.look and solution.path_m is not None and messages.is_wired(self, "surface"):
-            rows = geometry(epoch.look.sky[AZIMUTH], epoch.look.sky[ELEVATION])
-            surface = horizontal_cut(epoch.t_s, epoch.look.bank, rows, solution.path_m)
+        if epoch.output and solution.path_m is not None and messages.is_wired(self, "surface"):
+            rows = geometry(epoch.output.sky[AZIMUTH], epoch.output.sky[ELEVATION])
+            surface = horizontal_cut(epoch.t_s, epoch.output.bank, rows, solution.path_m)
             self.message_port_pub(symbol("surface"), messages.encode_surface(surface))
 
     @guarded

@@ -9,17 +9,7 @@ from contextlib import ExitStack
 import numpy as np
 from gnuradio import gr
 
-from ..dpe.blas import one_blas_thread
-from ..dpe.grid import Grid
-from ..dpe.sampling import Design
-from ..gnss.arrays import ComplexArray
-from ..gnss.compiling import last_compile_s
-from ..gnss.errors import SsdpeError
-from ..io.values import parse_number
-from ..receiver.epoch import Epoch
-from ..receiver.settings import Settings
-from . import messages
-from .arguments import (
+from ..api.arguments import (
     NavArgument,
     PlaceArgument,
     PointsArgument,
@@ -30,9 +20,19 @@ from .arguments import (
     read_prns,
     whole_number,
 )
+from ..dpe.grid import Grid
+from ..dpe.sampling import Design
+from ..gnss.errors import SsdpeError
+from ..io.values import parse_number
+from ..navigation.epoch import Epoch
+from ..numerics.arrays import ComplexArray
+from ..numerics.blas import one_blas_thread
+from ..numerics.compiling import last_compile_s
+from ..receiver.feeding import Feeder, Tags
+from ..receiver.live_feeding import LiveFeeder
+from ..receiver.settings import Settings
+from . import messages
 from .failure import WORK_DONE, Guarded, guarded
-from .feeding import Feeder, Tags
-from .live_feeding import LiveFeeder
 from .messages import Pmt, symbol
 from .outlets import Outlets
 
@@ -105,7 +105,7 @@ class ss_correlator(Guarded, gr.sync_block):
         self._held = 0  # samples that the feeder has, but that are not consumed yet
         self._live_buffer = round(_LIVE_BUFFER_S * (samp_rate or _USUAL_RATE_HZ))
         if live:
-            from .warm_up import warm_up
+            from ..api.warm_up import warm_up
 
             warm_up()
             self._ask_for_buffer()

@@ -3,8 +3,8 @@
 
 from gnuradio import gr
 
+from ..api.arguments import NavArgument, PlaceArgument, PointsArgument, PrnsArgument, TimeArgument
 from ..receiver.settings import check_choice
-from .arguments import NavArgument, PlaceArgument, PointsArgument, PrnsArgument, TimeArgument
 from .gsdpe_solver import gsdpe_solver, make_grid
 from .solver_base import Solver
 from .ss_correlator import ss_correlator

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..blocks.warm_up import warm_up
+    from ..api.warm_up import warm_up
     from ..io.values import parse_number
     from ..sim.case import write_case
     from ..sim.scenario import Scenario

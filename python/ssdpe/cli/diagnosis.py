@@ -10,8 +10,8 @@ _EFFORT_AFTER_FIXES = 0.2  # a share of the usual: options that gave fixes are n
 
 def diagnose(recording: str | Path, options: Mapping[str, Any], had_fixes: bool = False) -> list[str]:
     """The findings of `ssdpe inspect` that explain epochs without a fix; none if the samples are sound."""
-    from .inspection.examination import examine
-    from .inspection.findings import findings
+    from ..diagnosis.examination import examine
+    from ..diagnosis.findings import findings
 
     examination = examine(recording, options, _EFFORT_AFTER_FIXES if had_fixes else 1.0)
     if had_fixes and not examination.best.satellites:  # the receiver saw more than this search
@@ -21,9 +21,9 @@ def diagnose(recording: str | Path, options: Mapping[str, Any], had_fixes: bool 
 
 def quick_warnings(recording: str | Path, options: Mapping[str, Any]) -> list[str]:
     """From 64 kB of the file, so cheap enough for every run: a wrong sample type may still give fixes."""
-    from .inspection.layouts import type_fits
-    from .inspection.reading import Reading
-    from .inspection.sample_types import likelier_type
+    from ..diagnosis.layouts import type_fits
+    from ..diagnosis.reading import Reading
+    from ..diagnosis.sample_types import likelier_type
 
     reading = Reading(recording, options)
     name = likelier_type(type_fits(reading), reading.info.format)

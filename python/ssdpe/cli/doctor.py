@@ -31,7 +31,7 @@ gi.require_version("Gtk", "3.0")
 gi.require_version("PangoCairo", "1.0")
 gi.require_foreign("cairo", "Context")
 """
-_CACHE_FOLDER = "from gnuradio.ssdpe.gnss.arrays import kernel; print(kernel(kernel).stats.cache_path)"
+_CACHE_FOLDER = "from gnuradio.ssdpe.numerics.arrays import kernel; print(kernel(kernel).stats.cache_path)"
 _QT = """
 from PyQt5 import QtCore, QtWidgets
 from gnuradio import qtgui

@@ -29,10 +29,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from .inspection.examination import examine, open_reading
-    from .inspection.findings import findings
-    from .inspection.oscillator import oscillator
-    from .inspection.text import describe
+    from ..diagnosis.examination import examine, open_reading
+    from ..diagnosis.findings import findings
+    from ..diagnosis.oscillator import oscillator
+    from ..diagnosis.text import describe
 
     options = gather_options(args, _KEYS)
     hints = hints_of(options)
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     rows = describe(examination, clock) + [("problem", text) for text in verdicts]
     _print_rows(rows if verdicts else [*rows, ("verdict", "nothing looks wrong")])
     if args.picture is not None:
-        from .inspection.picture import draw
+        from ..diagnosis.picture import draw
 
         _save(Path(args.picture).expanduser(), draw(examination, verdicts))
     return 0

@@ -12,8 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..gnss.errors import SsdpeError
-from .receiver_options import flag
+from ..gnss.errors import SsdpeError, flag
 
 if TYPE_CHECKING:
     from ..blocks.pipe_source import PipeSource
@@ -154,7 +153,7 @@ def _pipe_codec(options: Mapping[str, Any]) -> Codec:
 
 
 def _pipe(options: Mapping[str, Any]) -> Feed:
-    from ..blocks.inflow import Inflow
+    from ..io.inflow import Inflow
     from ..io.readers.tuning import checked_rate
     from ..io.values import parse_switch
 

@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..gnss.errors import SsdpeError
+from ..gnss.errors import SsdpeError, flag
 
 if TYPE_CHECKING:
     from datetime import datetime
 
+    from ..acquisition.hints import Hints
     from ..gnss.ephemeris import NavigationData
     from ..gnss.place import Place
-    from ..receiver.settings import Hints
 
 # By group: each key's placeholder in the help (None for a switch), and its help.
 _GROUPS: dict[str, dict[str, tuple[str | None, str]]] = {
@@ -63,10 +63,6 @@ _PATHS = (*_LISTS, "points", "truth")
 _NUMBERS = {"bandwidth": "Hz", "elevation_mask": "degrees"} | dict.fromkeys(
     ("epoch_ms", "alpha", "beta_m", "beta_mps", "grid_alpha", "grid_beta_m", "grid_beta_mps"), ""
 )
-
-
-def flag(key: str) -> str:
-    return "--" + key.replace("_", "-")
 
 
 def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
@@ -169,8 +165,8 @@ def start_reading_navigation(options: Mapping[str, Any]) -> Callable[[], Navigat
 
 
 def hints_of(options: Mapping[str, Any], navigation: Callable[[], NavigationData] | None = None) -> Hints:
-    from ..blocks.arguments import read_hints
-    from ..gnss.compiling import prepare_loading
+    from ..api.arguments import read_hints
+    from ..numerics.compiling import prepare_loading
 
     time, near = _time_and_place(options)
     if navigation:  # it is still being read, on another core

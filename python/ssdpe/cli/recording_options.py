@@ -8,11 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..gnss.errors import SsdpeError
-
 if TYPE_CHECKING:
     from ..blocks.recording_source import RecordingSource
-    from ..io.baseband import Baseband
 
 # Each key's placeholder in the help (None for a switch), and its help.
 _OPTIONS = {
@@ -48,53 +45,15 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument("--" + key.replace("_", "-"), dest=key, default=None, help=text, **kind)
 
 
-def _parsed(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The recording's options that are set, with numbers and switches parsed."""
-    from ..io.values import parse_number, parse_switch
-
-    given = {key: options[key] for key in RECORDING_KEYS if options.get(key) is not None}
-    for key, unit in (("rate", "Hz"), ("if", "Hz"), ("start", "s"), ("duration", "s")):
-        if key in given:
-            given[key] = parse_number(given[key], f"--{key}", unit)
-    for key in ("rate", "duration"):
-        if given.get(key, 1) <= 0:
-            raise SsdpeError(f"--{key} must be above 0, not {given[key]:g}.")
-    given["invert_spectrum"] = parse_switch(given.get("invert_spectrum", False), "--invert-spectrum")
-    return given
-
-
-def _renamed(given: Mapping[str, Any], names: Mapping[str, str]) -> dict[str, Any]:
-    return {names.get(key, key): value for key, value in given.items()}
-
-
-def open_baseband(path: str | Path, options: Mapping[str, Any]) -> Baseband:
-    """The whole recording; `selected_span` gives the part that --start and --duration ask for."""
-    from ..io.baseband import Baseband
-    from ..io.formats import open_recording
-
-    given = _parsed(options)
-    invert_spectrum = given.pop("invert_spectrum")
-    layout = {key: value for key, value in given.items() if key not in ("start", "duration")}
-    recording = open_recording(path, **_renamed(layout, {"rate": "rate_hz", "if": "if_hz"}))
-    return Baseband(recording, invert_spectrum)
-
-
-def selected_span(baseband: Baseband, options: Mapping[str, Any]) -> tuple[int, int]:
-    """First index and number of samples."""
-    from ..io.span import sample_span
-
-    given = _parsed(options)
-    return sample_span(baseband.info, given.get("start", 0.0), given.get("duration", 0.0))
-
-
 def source_block(path: str | Path, options: Mapping[str, Any]) -> RecordingSource:
     """ifsource_labsat for a LabSat recording that is taken at its word, else ifsource_file."""
+    from ..api.recording import parsed, renamed
     from ..blocks.ifsource_file import ifsource_file
     from ..blocks.ifsource_labsat import ifsource_labsat
     from ..io.formats import is_labsat
 
-    given = _parsed(options)
+    given = parsed(options)
     names = {"rate": "samp_rate", "if": "if_freq", "start": "start_s", "duration": "duration_s"}
     if is_labsat(path) and not given.keys() & {"format", "rate", "if", "bit_order", "header_bytes"}:
-        return ifsource_labsat(path, **_renamed(given, names))
-    return ifsource_file(path, zero_if="if" in given, **_renamed(given, names))
+        return ifsource_labsat(path, **renamed(given, names))
+    return ifsource_file(path, zero_if="if" in given, **renamed(given, names))

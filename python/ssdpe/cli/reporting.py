@@ -3,8 +3,8 @@
 
 import sys
 
+from ..acquisition.locating import WAITING
 from ..io.results import Summary
-from ..receiver.locating import WAITING
 
 
 def warn(text: str) -> None:

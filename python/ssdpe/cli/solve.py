@@ -11,11 +11,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..gnss.errors import SsdpeError
+from ..gnss.errors import SsdpeError, flag
 from .receiver_options import (
     RECEIVER_KEYS,
     add_receiver_arguments,
-    flag,
     gather_options,
     hints_of,
     receiver_arguments,
@@ -25,9 +24,9 @@ from .receiver_options import (
 from .recording_options import RECORDING_KEYS, add_recording_arguments, source_block
 
 if TYPE_CHECKING:
+    from ..acquisition.hints import Hints
     from ..io.recording import RecordingInfo
     from ..io.results import Summary
-    from ..receiver.settings import Hints
 
 _GOOD_SHARE = 0.9  # of epochs with a fix; a better run with nothing to note is not worth a diagnosis
 _SHORTEST_SELF_START_S = 2.0  # a shorter recording cannot correct a wrong time from its own message
@@ -64,11 +63,12 @@ def run(args: argparse.Namespace) -> int:
 def solve(recording: str, options: Mapping[str, Any]) -> tuple[Summary, float]:
     """Writes the outputs; gives the summary and the seconds of signal."""
     navigation = start_reading_navigation(options)
+    from ..api.recording import hints_at
     from ..blocks.pvt_sink import pvt_sink
     from ..blocks.running import solve_recording
     from ..receiver.settings import Settings
     from .reporting import warn
-    from .stretches import hints_at, solve_in_stretches
+    from .stretches import solve_in_stretches
 
     source = source_block(recording, options)
     info, arguments = source.info, receiver_arguments(options)
@@ -102,8 +102,8 @@ def solve(recording: str, options: Mapping[str, Any]) -> tuple[Summary, float]:
 
 def _check_dates(hints: Hints, info: RecordingInfo, options: Mapping[str, Any], seconds: float) -> None:
     """A long recording can go on without its RINEX file; a short one cannot."""
+    from ..gnss.ephemeris_store import describe_span
     from ..gnss.gpstime import GpsTime
-    from ..receiver.almanac import describe_span
     from .reporting import warn
 
     stamp = None if info.time_from_name else info.captures[0].utc

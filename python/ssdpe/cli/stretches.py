@@ -9,28 +9,19 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from ..acquisition.hints import Hints
+from ..api.recording import hints_at
 from ..blocks.recording_source import RecordingSource
 from ..blocks.running import FixCollector, learn_hints, make_receiver, solve_recording
 from ..gnss.results import Fix, Status
-from ..io.recording import RecordingInfo
 from ..io.results import ResultFiles, Summary
 from ..io.values import parse_count
-from ..receiver.settings import Hints
 from .receiver_options import receiver_arguments
 from .recording_options import source_block
 
 LEAD_IN_S = 8.0  # long enough for the filter to settle and for the time of week to be read
 _LEAD_OUT_S = 0.4  # what a search may look ahead
 _LONGEST_S = 120.0  # bounds the rows that wait in memory
-
-
-def hints_at(hints: Hints, info: RecordingInfo, first_index: int) -> Hints:
-    """The receiver counts samples from the file's start, so its time hint must include the gaps skipped."""
-    first, current = info.captures[0], [each for each in info.captures if each.start <= first_index][-1]
-    if not (hints.time and first.utc and current.utc):
-        return hints
-    gaps_s = (current.utc - first.utc).total_seconds() - current.start / info.rate_hz
-    return replace(hints, time=hints.time + gaps_s)
 
 
 @dataclass(frozen=True)

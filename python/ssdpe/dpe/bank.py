@@ -3,8 +3,8 @@
 
 from dataclasses import dataclass
 
-from ..gnss.arrays import ComplexArray, FloatArray, IntArray
-from .curves import Curves
+from ..correlator.curves import Curves
+from ..numerics.arrays import ComplexArray, FloatArray, IntArray
 from .sampling import Design
 from .shape import Shape
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray
 from ..gnss.errors import SsdpeError
 from ..gnss.signal import Signal
+from ..numerics.arrays import FloatArray
 from .model import Model, coherence, jacobian
 
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray
+from ..numerics.arrays import FloatArray
 from .bound import design_information
 from .model import Model
 from .sampling import reach, replica_offsets

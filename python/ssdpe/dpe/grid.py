@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray, vector_kernel
+from ..correlator.curves import Curves
 from ..gnss.errors import SsdpeError
-from .curves import Curves
+from ..numerics.arrays import FloatArray, vector_kernel
 from .power import Power, Search, lobe_mps, power_at, range_power, rate_power
 from .sampling import MOST_REACH_M, MOST_REACH_MPS
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray
+from ..numerics.arrays import FloatArray
 from .shape import Shape
 
 DEFAULT_EPSILON = 1e-3

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..gnss.arrays import ComplexArray, FloatArray, vector_kernel
-from .curves import Curves
+from ..correlator.curves import Curves
+from ..numerics.arrays import ComplexArray, FloatArray, vector_kernel
 
 _STEPS_PER_LOBE = 24
 

@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray, kernel
+from ..numerics.arrays import FloatArray, kernel
 from .power import Power, Search, total_power
 
 DEFAULT_DRAWS = 5000

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray
 from ..gnss.errors import SsdpeError
+from ..numerics.arrays import FloatArray
 
 MOST_POINTS = 2401  # in each domain: α = 6
 MOST_REACH_M = 4400.0

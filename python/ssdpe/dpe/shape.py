@@ -9,9 +9,9 @@ from functools import cache
 
 import numpy as np
 
-from ..gnss.arrays import ComplexArray, FloatArray, short_kernel
+from ..correlator.period import PULSE_LEAD, PULSE_PHASES, PULSE_TAPS, pulse_table
 from ..gnss.signal import Signal
-from .period import PULSE_LEAD, PULSE_PHASES, PULSE_TAPS, pulse_table
+from ..numerics.arrays import ComplexArray, FloatArray, short_kernel
 
 _STEPS_PER_CHIP = 256
 _CHIPS = 32

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..gnss.arrays import ComplexArray, FloatArray, short_kernel, short_vector_kernel
-from ..gnss.linear import solve_positive
+from ..numerics.arrays import ComplexArray, FloatArray, short_kernel, short_vector_kernel
+from ..numerics.linear import solve_positive
 from .model import Model
 from .shape import peak_at
 

@@ -3,8 +3,8 @@
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray
 from ..gnss.results import Surface
+from ..numerics.arrays import FloatArray
 from .bank import Bank
 
 _SIDE = 41

@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray
+from ..numerics.arrays import FloatArray
 from .power import Power, Search
 
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from .arrays import FloatArray, short_kernel
+from ..numerics.arrays import FloatArray, short_kernel
 from .constants import SPEED_OF_LIGHT_MPS
 from .ephemeris import Klobuchar
 

@@ -4,3 +4,8 @@
 
 class SsdpeError(Exception):
     """Bad input or usage. The text names the file or setting, the cause and the cure."""
+
+
+def flag(key: str) -> str:
+    """A setting's name as the command, and so a message, spells it."""
+    return "--" + key.replace("_", "-")

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .arrays import FloatArray, short_kernel
+from ..numerics.arrays import FloatArray, short_kernel
 from .constants import RELATIVITY_S_PER_SQRT_M, WEEK_S
 from .ephemeris import Ephemeris
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import FloatArray
+from ..numerics.arrays import FloatArray
 
 
 @dataclass(frozen=True)

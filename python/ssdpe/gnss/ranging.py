@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import FloatArray, short_kernel
+from ..numerics.arrays import FloatArray, short_kernel
 from .atmosphere import IONOSPHERE_ON, TROPOSPHERE_ON, ionosphere_m, troposphere_m
 from .constants import EARTH_ROTATION_RADPS, SPEED_OF_LIGHT_MPS
 from .geodesy import enu_axes, geodetic

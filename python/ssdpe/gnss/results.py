@@ -3,7 +3,7 @@
 
 from dataclasses import dataclass
 
-from .arrays import FloatArray
+from ..numerics.arrays import FloatArray
 from .gpstime import GpsTime
 
 

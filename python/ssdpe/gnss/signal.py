@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from .arrays import ComplexArray, FloatArray
+from ..numerics.arrays import ComplexArray, FloatArray
 from .constants import SPEED_OF_LIGHT_MPS
 
 # Delay of the G2 sequence in chips for PRN 1 to 32 (IS-GPS-200, table 3-Ia).

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..gnss.arrays import ComplexArray, FloatArray
+from ..numerics.arrays import ComplexArray, FloatArray
 from .mixing import CELL, cell_phasors, to_baseband
 from .recording import Capture, Recording, check_request
 

@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray, kernel, vector_kernel
+from ..numerics.arrays import FloatArray, kernel, vector_kernel
 
 CELL = 1024  # samples
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from ..gnss.arrays import ComplexArray
 from ..gnss.errors import SsdpeError
 from ..gnss.place import Place
+from ..numerics.arrays import ComplexArray
 
 
 class UnstatedError(SsdpeError):

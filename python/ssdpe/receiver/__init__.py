@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Acquisition, start-up, filtering and integrity."""
+"""Joins the stages: the receiver's modes, and the engines of the correlator and of the solvers."""

@@ -8,19 +8,19 @@ from itertools import islice
 
 import numpy as np
 
+from ..acquisition.bands import find_offset, search_band
+from ..acquisition.collective import Expectation, detect_collectively
+from ..acquisition.first_fix import FirstFix, Guess
+from ..acquisition.locating import Locator
+from ..acquisition.snapshot import Observation, Snapshot, without_leaks
+from ..gnss.ephemeris_store import EphemerisStore
 from ..gnss.gpstime import GpsTime
 from ..gnss.signal import Signal
 from ..gnss.systems import GPS
-from . import state as index
-from .acquisition import Observation, Snapshot, without_leaks
-from .almanac import Almanac
-from .epoch import ELEVATION
-from .first_fix import FirstFix, Guess
-from .joint import Expectation, detect_jointly
-from .locating import Locator
-from .state import State
-from .survey import find_offset, search_band
-from .visible import Visible
+from ..navigation import state as index
+from ..navigation.epoch import ELEVATION
+from ..navigation.state import State
+from .prediction import Predictor
 
 _MOST_CANDIDATES = 4
 
@@ -34,14 +34,14 @@ def _standing(guess: Guess, clock_s: float) -> tuple[GpsTime, State]:
 class Searches:
     """`found` gathers what single-satellite searches find in snapshots that begin at one instant."""
 
-    def __init__(self, signal: Signal, almanac: Almanac, locator: Locator) -> None:
+    def __init__(self, signal: Signal, almanac: EphemerisStore, locator: Locator) -> None:
         self._signal, self._almanac, self._locator = signal, almanac, locator
         self.found: list[Observation] = []
         self.offset_hz = locator.hints.offset_hz
 
     def _expect(self, origin: GpsTime, state: State, slack_m: float, slack_hz: float) -> Expectation:
         """The satellites in view, highest first."""
-        visible = Visible(self._signal, self._almanac, origin, 2.0)
+        visible = Predictor(self._signal, self._almanac, origin, 2.0)
         visible.refresh(state)
         _, code_periods, doppler_hz, sky = visible.predict(state)
         order = np.argsort(-sky[ELEVATION])
@@ -52,7 +52,7 @@ class Searches:
         return self._expect(*_standing(guess, clock_s), 0.0, 0.0).prns.tolist() if guess else []
 
     def _jointly(self, snapshot: Snapshot, expected: Expectation, span_hz: float = 0.0) -> list[Observation]:
-        found = detect_jointly(snapshot, expected, span_hz) if len(expected.prns) >= 4 else []
+        found = detect_collectively(snapshot, expected, span_hz) if len(expected.prns) >= 4 else []
         return sorted(found, key=lambda each: -each.snr)
 
     def _search(self, snapshot: Snapshot, prns: Sequence[int]) -> None:

@@ -1,15 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What a user can set, checked once for the blocks and for the command."""
 
-import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from ..dpe.sampling import Design
-from ..gnss.ephemeris import NavigationData
 from ..gnss.errors import SsdpeError
-from ..gnss.gpstime import GpsTime
-from ..gnss.place import Place
 
 SHAPES = ("measured", "band_limited", "triangle")
 IONOSPHERES, TROPOSPHERES = ("klobuchar", "none"), ("saastamoinen", "none")
@@ -25,20 +21,6 @@ def check_range(name: str, value: float, least: float, most: float, unit: str) -
 def check_choice(name: str, value: str, choices: Collection[str]) -> None:
     if value not in choices:
         raise SsdpeError(f"{name} is {value!r}: choose from {', '.join(choices)}")
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What is known beforehand. Any of it may be missing or wrong."""
-
-    navigation: NavigationData = field(default_factory=NavigationData)
-    time: GpsTime | None = None  # of the recording's first sample
-    near: Place | None = None
-    time_sigma_s: float = math.inf  # finite only for a time that this receiver measured
-    near_sigma_m: float = math.inf  # likewise
-    offset_hz: float = 0.0  # the Doppler shift that the oscillator gives every satellite
-    notes: tuple[str, ...] = ()  # what an earlier pass found wrong with the user's hints
-    time_name: str = "the given time (--time)"  # what to blame if `time` is wrong
 
 
 @dataclass(frozen=True)
@@ -67,6 +49,10 @@ class Settings:
             raise SsdpeError(
                 f"the bandwidth is {self.bandwidth_hz:g} Hz: give from 0.5M to 500M, like 2M or 2e6"
             )
+
+    @property
+    def models(self) -> tuple[bool, bool]:
+        return self.ionosphere != "none", self.troposphere != "none"
 
     def check_rate(self, rate_hz: float) -> None:
         check_range("the sample rate", rate_hz / 1e6, LEAST_RATE_HZ / 1e6, MOST_RATE_HZ / 1e6, "MHz")

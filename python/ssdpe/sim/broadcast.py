@@ -6,13 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray, IntArray
 from ..gnss.constants import WEEK_S
 from ..gnss.ephemeris import Ephemeris, LeapSeconds, NavigationData
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
 from ..gnss.signal import Component
 from ..gnss.systems import Satellite, satellite_of
+from ..numerics.arrays import FloatArray, IntArray
 from .constellation import as_broadcast, invented_navigation
 from .scenario import ISSUE_GRID_S, Scenario
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray, IntArray, kernel
 from ..gnss.signal import Component
 from ..gnss.systems import Satellite
+from ..numerics.arrays import FloatArray, IntArray, kernel
 
 SEGMENT = 256  # samples that the kernels make at a time
 PHASES = 16  # table rows per sample; interpolating between them misplaces a chip by under 1e-4 sample

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..gnss.arrays import FloatArray
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.signal import GPS_L1CA
+from ..numerics.arrays import FloatArray
 from .scenario import LONGEST_S, Scenario
 
 _TICK_S = 0.005  # the noise has one frequency in each; the simulator's blocks are no shorter

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..gnss.arrays import ComplexArray, FloatArray, kernel
 from ..gnss.signal import GPS_L1CA
+from ..numerics.arrays import ComplexArray, FloatArray, kernel
 from .front_end import QUANTISER_STEPS
 from .scenario import Scenario
 

@@ -9,10 +9,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..gnss.arrays import ComplexArray, FloatArray
 from ..gnss.ephemeris import NavigationData
 from ..gnss.gpstime import GpsTime
 from ..io.recording import Capture, Recording, RecordingInfo
+from ..numerics.arrays import ComplexArray, FloatArray
 from .front_end import QUANTISER_STEPS, SEGMENT, FrontEnd
 from .scenario import Scenario
 from .sky import Sky

@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..gnss.arrays import BoolArray, FloatArray
 from ..gnss.atmosphere import pack_atmosphere
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.errors import SsdpeError
@@ -14,6 +13,7 @@ from ..gnss.orbit import pack_orbits
 from ..gnss.ranging import sight
 from ..gnss.signal import GPS_L1CA
 from ..gnss.systems import satellite_of
+from ..numerics.arrays import BoolArray, FloatArray
 from .broadcast import Broadcast, start_and_navigation
 from .oscillator import Oscillator
 from .scenario import ISSUE_GRID_S, Echo, Fade, Scenario

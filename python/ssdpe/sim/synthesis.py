@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..gnss.arrays import ComplexArray, FloatArray, IntArray, kernel, vector_kernel
+from ..numerics.arrays import ComplexArray, FloatArray, IntArray, kernel, vector_kernel
 from .front_end import PHASES, SEGMENT
 
 _NORMAL_LEVELS = 4096

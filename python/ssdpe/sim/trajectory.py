@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..gnss.arrays import ComplexArray, FloatArray
 from ..gnss.errors import SsdpeError
 from ..gnss.geodesy import enu_axes, geodetic
 from ..gnss.place import Place
 from ..io.table import read_table
 from ..io.text import read_text
+from ..numerics.arrays import ComplexArray, FloatArray
 from .scenario import Scenario, check_place, check_range
 
 Trajectory = Callable[[FloatArray], FloatArray]

@@ -6,19 +6,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..dpe.correlation import Correlator, Replicas
-from ..dpe.curves import Curves, wipe_bits
+from ..correlator.curves import Curves, wipe_bits
+from ..correlator.table import Correlator, Replicas
 from ..dpe.grid import Grid, search_position, search_velocity
 from ..dpe.model import DEFAULT_EPSILON, Model
 from ..dpe.power import Power, Search, range_power, rate_power
 from ..dpe.random_search import random_search
-from ..dpe.resampling import samples_per_chip
 from ..dpe.sampling import Design
 from ..dpe.shape import doppler_shape, noise_spectrum, shape_of_spectrum
 from ..dpe.solver import Fit, Measurements
 from ..dpe.two_step import two_step
-from ..gnss.arrays import ComplexArray, FloatArray
+from ..frontend.resampling import samples_per_chip
 from ..gnss.signal import GPS_L1CA as SIGNAL
+from ..numerics.arrays import ComplexArray, FloatArray
 from .epochs import Synthesiser
 from .scene import Scene, models
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dpe.correlation import Correlator, Replicas
-from ..gnss.arrays import ComplexArray
+from ..correlator.table import Correlator, Replicas
 from ..gnss.systems import GPS
+from ..numerics.arrays import ComplexArray
 from .scene import Scene
 
 _MOST_DOPPLER_HZ = 4000.0

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..dpe.blas import one_blas_thread
+from ..numerics.blas import one_blas_thread
 from .workers import Workers
 
 _Item = TypeVar("_Item")

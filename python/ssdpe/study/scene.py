@@ -9,10 +9,10 @@ from ..dpe import bound
 from ..dpe.model import DEFAULT_EPSILON, Model
 from ..dpe.sampling import Design, replica_offsets
 from ..dpe.shape import Shape, band_limited, doppler_shape, triangle
-from ..gnss.arrays import FloatArray
 from ..gnss.errors import SsdpeError
 from ..gnss.signal import GPS_L1CA as SIGNAL
 from ..io.values import parse_number
+from ..numerics.arrays import FloatArray
 from .sky import Sky
 
 DOMAINS = ("position", "velocity")

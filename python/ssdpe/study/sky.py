@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from ..dpe.sampling import geometry
-from ..gnss.arrays import FloatArray
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
 from ..gnss.systems import GPS
 from ..io.values import input_names, parse_count, parse_number, parse_place, parse_time
+from ..numerics.arrays import FloatArray
 
 MASK_DEG = 10.0
 _GOLDEN_ANGLE_DEG = 137.5

@@ -5,9 +5,9 @@ import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QImage, QPainter, QPolygonF
 
-from ...gnss.arrays import FloatArray
 from ...gnss.results import Surface
 from ...io.results.canvas import FAINT, INK, PAPER, RED, Anchor, Axes, legend, placeholder
+from ...numerics.arrays import FloatArray
 
 _SHARE_LEFT = {"start": 0.0, "middle": 0.5, "end": 1.0}
 _POWER_STOPS_RGB = np.array([(250, 252, 245), (190, 228, 200), (95, 185, 200), (35, 115, 180)])

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
-from ..arrays import IntArray
+from ...numerics.arrays import IntArray
 from ..ephemeris import Ephemeris, Klobuchar, LeapSeconds
 from ..gpstime import GpsTime
 

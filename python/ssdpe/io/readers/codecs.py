@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...gnss.arrays import ComplexArray, FloatArray, IntArray
+from ...numerics.arrays import ComplexArray, FloatArray, IntArray
 
 
 class Codec(ABC):

@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from ...gnss.arrays import FloatArray, IntArray, kernel
+from ...numerics.arrays import FloatArray, IntArray, kernel
 
 
 @kernel

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...gnss.arrays import FloatArray
 from ...gnss.errors import SsdpeError
+from ...numerics.arrays import FloatArray
 from ..files import beside
 from .codecs import BitStream, Codec, Packed, from_the_top, pairs
 from .keyed_text import KeyedText

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...gnss.arrays import ComplexArray, IntArray
 from ...gnss.errors import SsdpeError
 from ...gnss.place import Place
+from ...numerics.arrays import ComplexArray, IntArray
 from ..recording import Capture, Recording, RecordingInfo, check_request
 from .codecs import Codec
 from .options import Options

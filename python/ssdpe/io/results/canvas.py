@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from ...gnss.arrays import FloatArray
+from ...numerics.arrays import FloatArray
 
 INK, FAINT, GRID, PAPER = "#1f2933", "#66727f", "#e1e5ea", "#ffffff"
 # Okabe and Ito's colours, which stay apart for colour-blind readers.

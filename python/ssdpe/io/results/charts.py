@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...gnss.arrays import FloatArray
 from ...gnss.results import SatelliteStatus
+from ...numerics.arrays import FloatArray
 from .canvas import (
     BLUE,
     FAINT,

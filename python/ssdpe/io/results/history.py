@@ -6,8 +6,8 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...gnss.arrays import FloatArray
 from ...gnss.results import Fix
+from ...numerics.arrays import FloatArray
 from .rows import continues, place
 from .truth import Miss
 

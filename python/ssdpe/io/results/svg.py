@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A canvas that is written as inline SVG."""
 
-from ...gnss.arrays import FloatArray
+from ...numerics.arrays import FloatArray
 from .canvas import FAINT, Anchor
 from .text import markup
 

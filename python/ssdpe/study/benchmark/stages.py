@@ -10,18 +10,18 @@ from unittest.mock import patch
 
 import numpy as np
 
+from ...api.arguments import read_hints, read_prns
 from ...blocks import messages
-from ...blocks.arguments import read_hints, read_prns
-from ...dpe.correlation import Correlator
-from ...dpe.simd import LANES, multiply_add_only
-from ...gnss.arrays import kernel
+from ...correlator.table import Correlator
+from ...frontend.conditioning import Conditioner
 from ...io.baseband import Baseband
 from ...io.formats import open_recording
-from ...receiver.conditioning import Conditioner
-from ...receiver.estimation import Domain
-from ...receiver.navigator import Navigator
+from ...navigation.estimation import Domain
+from ...numerics.arrays import kernel
+from ...numerics.simd import LANES, multiply_add_only
+from ...receiver.correlator_engine import CorrelatorEngine
 from ...receiver.settings import Settings
-from ...receiver.tracker import Tracker
+from ...receiver.solver_engine import SolverEngine
 from ..cases import Case
 
 _SETTLE, _EPOCHS = 20, 80
@@ -62,12 +62,12 @@ def time_stages(case: Case) -> tuple[dict[str, float], float]:
         )
     )
     info, clock = baseband.info, _Clock()
-    tracker = Tracker(
+    tracker = CorrelatorEngine(
         info.rate_hz,
         Settings(bandwidth_hz=info.bandwidth_hz, excluded_prns=read_prns(options.get("exclude", ""))),
         read_hints(options["nav"], options["time"], options["near"]),
     )
-    navigator, encoder, decoder = Navigator(), messages.EpochEncoder(), messages.EpochDecoder("bank")
+    navigator, encoder, decoder = SolverEngine(), messages.EpochEncoder(), messages.EpochDecoder("bank")
     buffer, correlate, work = np.empty(round(0.4 * info.rate_hz), np.complex64), Correlator.correlate, [0.0]
 
     def counted(correlator: Correlator, samples: Any, duration_s: float, replicas: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...dpe.model import TRIANGLE_EPSILON, Model
-from ...gnss.arrays import FloatArray
+from ...numerics.arrays import FloatArray
 from ..bench import bench_for, rmse, usual_state
 from ..plan import Plan
 from ..result import Result, columns

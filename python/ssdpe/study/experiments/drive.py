@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ...acquisition.hints import Hints
 from ...blocks.recording_source import RecordingSource
 from ...blocks.running import FixCollector, solve_recording
-from ...gnss.arrays import FloatArray
 from ...gnss.errors import SsdpeError
 from ...gnss.geodesy import enu_axes
 from ...gnss.place import Place
 from ...io.baseband import Baseband
-from ...receiver.settings import Hints
+from ...numerics.arrays import FloatArray
 from ...sim.scenario import Scenario
 from ...sim.simulator import Simulator
 from ..bench import LABELS

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...gnss.arrays import FloatArray
+from ...numerics.arrays import FloatArray
 from ..bench import LABELS, METHODS, bench_for, rmse, usual_state
 from ..plan import Plan
 from ..result import Result

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...dpe.sampling import Design
-from ...gnss.arrays import FloatArray
+from ...numerics.arrays import FloatArray
 from ..bench import bench_for, rmse, usual_state
 from ..designing import pick_design
 from ..plan import Plan

@@ -8,7 +8,7 @@ import numpy as np
 from ...dpe.model import expected, jacobian
 from ...dpe.sampling import Design, replica_offsets
 from ...dpe.shape import Shape
-from ...gnss.arrays import FloatArray
+from ...numerics.arrays import FloatArray
 from ..plan import Plan
 from ..result import Result, columns
 from ..scene import PAPER, ideal_shapes

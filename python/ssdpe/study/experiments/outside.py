@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...gnss.arrays import FloatArray
+from ...numerics.arrays import FloatArray
 from ..bench import Sums, bench_for
 from ..epochs import Epoch
 from ..plan import Plan

@@ -10,7 +10,7 @@ from ...dpe.model import DEFAULT_EPSILON, TRIANGLE_EPSILON, Model
 from ...dpe.sampling import Design, replica_offsets
 from ...dpe.shape import Shape
 from ...dpe.solver import Fit
-from ...gnss.arrays import ComplexArray, FloatArray
+from ...numerics.arrays import ComplexArray, FloatArray
 from ..bench import Sums, bench_for
 from ..scene import PAPER, Scene, ideal_shapes
 

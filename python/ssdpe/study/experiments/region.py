@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...dpe.model import Model
-from ...gnss.arrays import FloatArray
+from ...numerics.arrays import FloatArray
 from ..bench import Bench, bench_for
 from ..epochs import Epoch
 from ..plan import Plan

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...dpe.sampling import replica_offsets
 from ...dpe.shape import Shape
-from ...gnss.arrays import FloatArray
+from ...numerics.arrays import FloatArray
 from ..bench import Sums
 from ..scene import AXIS_UNITS, DOMAINS
 from .paper_setting import nine_points, plane_model

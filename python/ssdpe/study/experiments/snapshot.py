@@ -3,16 +3,16 @@
 
 import numpy as np
 
-from ...dpe.correlation import Correlator, Replicas
-from ...dpe.curves import wipe_bits
+from ...correlator.curves import wipe_bits
+from ...correlator.table import Correlator, Replicas
 from ...dpe.sampling import geometry
 from ...dpe.shape import doppler_shape, noise_spectrum, shape_of_spectrum
-from ...gnss.arrays import FloatArray
 from ...gnss.atmosphere import pack_atmosphere
 from ...gnss.geodesy import enu_axes, geodetic
 from ...gnss.orbit import pack_orbits
 from ...gnss.ranging import sight
 from ...gnss.signal import GPS_L1CA as SIGNAL
+from ...numerics.arrays import FloatArray
 from ...sim.simulator import Simulator
 from ..bench import Sums
 from .side_by_side import Comparison, compare

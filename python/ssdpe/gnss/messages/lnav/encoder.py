@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import IntArray
+from ....numerics.arrays import IntArray
 from ...ephemeris import Ephemeris, Klobuchar, LeapSeconds
 from ...gpstime import GpsTime
 from . import layout

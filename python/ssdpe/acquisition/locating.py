@@ -1,0 +1,150 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Uses whatever is known, and whatever has been observed, to place the receiver."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..gnss.constants import WEEK_S
+from ..gnss.ephemeris_store import EphemerisStore, describe_span
+from ..gnss.gpstime import GpsTime
+from ..gnss.signal import Signal
+from .first_fix import FirstFix, Guess, RangeProblem
+from .hints import FASTEST_MPS, Hints
+from .rounding import Rounding
+from .snapshot import Observation
+
+MIRRORED = "the spectrum is mirrored (every Doppler has the wrong sign): use --invert-spectrum"
+WAITING = "waiting for the navigation message, as "
+_DOPPLER_REACH_M = 450e3
+
+
+class Locator:
+    """Hints' times are those at which the receiver's clock reads 0."""
+
+    def __init__(self, signal: Signal, almanac: EphemerisStore, hints: Hints, rounding: Rounding) -> None:
+        self._signal, self._almanac = signal, almanac
+        self.hints = hints
+        self.real = False
+        self.rounding = rounding
+        self._problems: list[RangeProblem] = []  # posed since the last `obstacle`
+
+    def problem(self, observations: Sequence[Observation], time: GpsTime) -> RangeProblem:
+        records, atmosphere = self._almanac.healthy(time), self._almanac.packed_atmosphere()
+        rough = [
+            replace(each, sigma_m=math.hypot(each.sigma_m, self.rounding.sigma_m)) for each in observations
+        ]
+        self._problems = [
+            *self._problems[-8:],
+            RangeProblem(self._signal, rough, records, atmosphere, self.real),
+        ]
+        return self._problems[-1]
+
+    def obstacle(self) -> str:
+        """The limit, if any, at which a solution has been refused since the last call."""
+        problems, self._problems = self._problems, []
+        return next((each.obstacle for each in problems if each.obstacle), "")
+
+    def guess(self, clock_s: float) -> Guess | None:
+        hints = self.hints
+        if hints.time is None or hints.near is None:
+            return None
+        return Guess(
+            hints.near.ecef(),
+            hints.time + clock_s,
+            hints.near_sigma_m + FASTEST_MPS * abs(clock_s),
+            hints.time_sigma_s,
+        )
+
+    def near(self, observations: Sequence[Observation], guess: Guess | None) -> FirstFix | None:
+        if guess is None:
+            return None
+        problem = self.problem(observations, guess.time)
+        trusted = math.isfinite(guess.time_sigma_s) or math.isfinite(guess.position_sigma_m)
+        # A time and place that this receiver measured leave no doubt about the whole periods.
+        fix = problem.solve_near(
+            guess, least_spare=0 if guess.time_sigma_s < 1e-3 and guess.position_sigma_m < 2e4 else 1
+        )
+        return fix or (problem.solve_near(Guess(guess.position_m, guess.time)) if trusted else None)
+
+    def anywhere(self, observations: Sequence[Observation], clock_s: float) -> FirstFix | None:
+        """With a time but no place, or a wrong one. Many more guesses are tried, so more checks are asked."""
+        if self.hints.time is None or self.real:
+            return None
+        time = self.hints.time + clock_s
+        problem = self.problem(observations, time)
+        if len(problem.observations) < 6:
+            return None
+        guesses = (Guess(problem.place_from_doppler(time, sign), time) for sign in (1, -1))
+        return next(filter(None, (problem.solve_near(each, _DOPPLER_REACH_M, 2) for each in guesses)), None)
+
+    def timed(self, observations: Sequence[Observation], clock_s: float) -> FirstFix | None:
+        """From satellites whose message has given the time of week."""
+        timed = [each for each in observations if each.knows_time]
+        if len(timed) < 4:
+            return None
+        tow_s = timed[0].code_periods * self._signal.period_s
+        hinted = None if self.hints.time is None else self.hints.time + clock_s
+        references = [(self._almanac.broadcast_time, WEEK_S)] if self._almanac.broadcast_time else []
+        if not references:
+            references += [(hinted, 600)] if hinted else []
+            references += (
+                [(toe, 0) for toe in self._almanac.given.span()] if self._almanac.given.ephemerides else []
+            )
+        for reference, trusted_s in references:
+            time = GpsTime(reference.week + round((reference.tow_s - tow_s) / WEEK_S), tow_s)
+            fix = self.problem(timed, time).solve_timed(time.week, int(abs(time - reference) > trusted_s))
+            if fix:
+                return fix
+        return None
+
+    def explain(self, found: Sequence[int], clock_s: float) -> str:
+        """Why these satellites give no position yet."""
+        if len(found) < 4:
+            return (
+                f"only {len(found)} of the 4 satellites needed were found"
+                if found
+                else "no GPS satellites found"
+            )
+        if obstacle := self.obstacle():
+            return obstacle
+        if not self._almanac.given.ephemerides:
+            return WAITING + "no RINEX file (--nav) was given"
+        if self.hints.time is None:
+            return WAITING + "no time (--time) was given"
+        records = self._almanac.healthy(self.hints.time + clock_s)
+        if not records:
+            span = describe_span(self._almanac.given)
+            return WAITING + f"the RINEX file covers {span}, not {self.hints.time_name}"
+        known = sum(prn in records for prn in found)
+        if known < 6:
+            return (
+                WAITING
+                + f"only {known} of the satellites found have a healthy ephemeris, and a rough time needs 6"
+            )
+        return WAITING + (
+            "the satellites found fit no height from -1.5 to 45 km and speed under 850 m/s "
+            "with the given RINEX file, time and place"
+        )
+
+    def wrong_hints(self, fix: FirstFix, clock_s: float) -> list[str]:
+        notes, hints = [], self.hints
+        if hints.time is not None and abs(error_s := hints.time + clock_s - fix.time) > 320:
+            began = (fix.time + -clock_s).utc()
+            notes.append(
+                f"{hints.time_name} is {abs(error_s):.0f} s {'late' if error_s > 0 else 'early'}: "
+                f"the samples begin at {began:%Y-%m-%dT%H:%M:%S}Z"
+            )
+        if hints.near is not None and (away_m := np.linalg.norm(hints.near.ecef() - fix.position_m)) > 110e3:
+            notes.append(
+                f"the given place (--near) is {away_m / 1e3:.0f} km from the receiver, in a straight line"
+            )
+        given = self._almanac.given
+        if given.ephemerides and len(given.current(fix.time)) < 4:
+            notes.append(
+                f"the RINEX file (--nav) covers {describe_span(given)}, "
+                f"but the signal is of {fix.time.calendar():%Y-%m-%d %H:%M}"
+            )
+        return notes

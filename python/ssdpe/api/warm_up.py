@@ -1,0 +1,33 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Loads or compiles the kernels before a live stream begins, so that the first fix is not late."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ..acquisition.hints import Hints
+from ..receiver.correlator_engine import CorrelatorEngine
+from ..receiver.settings import Settings
+from ..receiver.solver_engine import SolverEngine
+from ..sim.scenario import Echo, Scenario
+from ..sim.simulator import Simulator
+
+
+@cache
+def warm_up() -> None:
+    """Runs the engine on a moment of simulated signal, with the faults that need kernels of their own."""
+    scenario = Scenario(duration_s=0.3, max_satellites=7, cn0_dbhz=50, horizon_loss_db=0)
+    echo = Echo(prn=Simulator(scenario).prns[0], delay_m=150, loss_db=0, direct=False, start_s=0.1)
+    simulator = Simulator(replace(scenario, echoes=(echo,)))
+    samples = np.empty(simulator.info.length, np.complex64)
+    simulator.read_into(0, samples)
+    samples[-30_000:-29_000] = 0
+    tracker = CorrelatorEngine(
+        scenario.rate_hz, Settings(), Hints(simulator.navigation, simulator.start, scenario.place)
+    )
+    tracker.stream.append(samples + np.complex64(0.1))
+    tracker.stream.close()
+    navigator = SolverEngine()
+    while epoch := tracker.step():
+        tracker.steer(navigator.solve(epoch).steering)

@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Finds the edges of the data bits, and their signs, in the correlator's sums.
+
+An edge `e` means that a bit begins with each code period p for which p + e is a multiple of the bit.
+"""
+
+import numpy as np
+
+from ..numerics.arrays import ComplexArray, FloatArray, IntArray, short_kernel
+
+_SURE = 100.0  # lead in fitted power, over the noise, at which an edge is beyond doubt
+_MEMORY = 200.0  # no edge falls further behind, so that a slip is noticed soon
+
+
+@short_kernel
+def _add_bits(prompts: ComplexArray, to_edge: int, per_bit: int, signs: FloatArray) -> float:
+    """Add bit after bit, each with the sign that helps. Fills `signs`; returns the sum's power."""
+    total, begin, end = 0j, 0, to_edge
+    while begin < len(prompts):
+        end = min(end, len(prompts))
+        bit = 0j
+        for p in range(begin, end):
+            bit += prompts[p]
+        sign = -1.0 if (bit * total.conjugate()).real < 0 else 1.0
+        total += sign * bit
+        for p in range(begin, end):
+            signs[p] = sign
+        begin, end = end, end + per_bit
+    return total.real**2 + total.imag**2
+
+
+@short_kernel
+def edge_powers(prompts: ComplexArray, first_period: IntArray, per_bit: int) -> FloatArray:
+    """(satellite, edge): the power that wiping the bits would give."""
+    powers, signs = np.empty((len(prompts), per_bit)), np.empty(prompts.shape[1])
+    for s in range(len(prompts)):
+        for edge in range(per_bit):
+            powers[s, edge] = _add_bits(prompts[s], -(first_period[s] + edge) % per_bit, per_bit, signs)
+    return powers
+
+
+@short_kernel
+def bit_signs(
+    prompts: ComplexArray, share: FloatArray, first_period: IntArray, per_bit: int, noise: float
+) -> tuple[FloatArray, FloatArray]:
+    """Signs (satellite, period) for bits that begin at multiples of `per_bit`; and two rows of strength.
+
+    Those are the signal's power over the noise, free of the bias that choosing signs gives,
+    and that estimate's variance when there is no signal.
+    """
+    signs, strength = np.empty(prompts.shape), np.empty((2, len(prompts)))
+    for s in range(len(prompts)):
+        _add_bits(prompts[s], -first_period[s] % per_bit, per_bit, signs[s])
+        power, shares, bit, part = 0.0, 0.0, 0j, 0.0
+        for p in range(prompts.shape[1]):
+            bit, part = bit + prompts[s, p], part + share[s, p]
+            if (first_period[s] + p + 1) % per_bit == 0 or p == prompts.shape[1] - 1:
+                power, shares = power + bit.real**2 + bit.imag**2, shares + part * part
+                bit, part = 0j, 0.0
+        strength[0, s], strength[1, s] = (power / noise - 1) / shares, 1 / shares
+    return signs, strength
+
+
+@short_kernel
+def _vote(scores: FloatArray, powers: FloatArray, noise: float) -> tuple[int, float]:
+    best = 0
+    for edge in range(len(scores)):
+        for s in range(len(powers)):
+            scores[edge] += powers[s, edge] / noise
+        best = edge if scores[edge] > scores[best] else best
+    top, lead = scores[best], _MEMORY
+    for edge in range(len(scores)):
+        scores[edge] = max(scores[edge] - top, -_MEMORY)
+        lead = lead if edge == best else min(lead, -scores[edge])
+    return best, lead
+
+
+class EdgeFinder:
+    """Weighs the possible edges over many epochs, for satellites whose period counts share one."""
+
+    def __init__(self, per_bit: int) -> None:
+        self._scores = np.zeros(per_bit)
+        self.best = 0
+        self.sure: int | None = None  # the last edge that was beyond doubt
+
+    def add(self, powers: FloatArray, noise: float) -> None:
+        self.best, lead = _vote(self._scores, powers, noise)
+        if lead >= _SURE:
+            self.sure = self.best

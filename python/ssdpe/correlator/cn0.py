@@ -1,0 +1,64 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Each satellite's signal strength, averaged for longer the weaker it is."""
+
+import math
+
+import numpy as np
+
+from ..numerics.arrays import FloatArray, IntArray, short_kernel
+
+_HISTORY = 128  # epochs
+_LEAST_SNR = 0.8  # 16 dB-Hz at 20 ms
+_CROSS_CORRELATION = 1 / 200  # a signal this far below the strongest may be only that one's leak
+
+
+class Cn0Estimator:
+    """Tells whether each signal is there, and how strong. A sudden change restarts its average."""
+
+    def __init__(self, most_prn: int) -> None:
+        self._history = np.zeros((most_prn + 1, _HISTORY))  # newest first
+        self._lengths = np.zeros(most_prn + 1, np.int64)
+
+    def forget(self) -> None:
+        self._lengths[:] = 0
+
+    def update(self, prns: IntArray, strength: FloatArray) -> FloatArray:
+        """Signal power over the noise of one correlation; 0 where no signal can be shown."""
+        return _update(self._history, self._lengths, prns, strength)
+
+
+@short_kernel
+def _steady_length(history: FloatArray, length: int, null_variance: float) -> int:
+    """How many of the newest epochs agree with each other."""
+    total, recent, n = history[:length].sum(), 0.0, 0
+    for n in range(1, length // 2 + 1):
+        recent += history[n - 1]
+        if n & (n - 1) == 0:
+            new, old = recent / n, (total - recent) / (length - n)
+            level = max(new, old, 0.0)
+            sigma = math.sqrt((null_variance + 2 * level) * (1 / n + 1 / (length - n)))
+            if abs(new - old) > 4 * sigma + 0.2 * level:
+                return n
+    return length
+
+
+@short_kernel
+def _update(history: FloatArray, lengths: IntArray, prns: IntArray, strength: FloatArray) -> FloatArray:
+    snr = np.zeros(len(prns))
+    for s in range(len(prns)):
+        own, variance = history[prns[s]], strength[1, s]
+        length = min(lengths[prns[s]] + 1, _HISTORY)
+        for n in range(length - 1, 0, -1):
+            own[n] = own[n - 1]
+        own[0] = strength[0, s]
+        length = lengths[prns[s]] = _steady_length(own, length, variance)
+        total, used = 0.0, 0
+        while used < length and (used < 8 or total < 400):  # 400 gives C/N0 to 0.3 dB
+            total, used = total + own[used], used + 1
+        # Noise alone passes about once in ten thousand; its tail is long when few epochs are averaged.
+        if total / used > max(3.5 * math.sqrt(variance / used) + 4.5 / used, _LEAST_SNR):
+            snr[s] = total / used
+    floor = _CROSS_CORRELATION * snr.max()
+    for s in range(len(prns)):
+        snr[s] = snr[s] if snr[s] >= floor else 0.0
+    return snr

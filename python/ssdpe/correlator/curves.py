@@ -1,0 +1,131 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""An epoch's correlation as a function of range and of range rate, with the data bits wiped off."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics.arrays import ComplexArray, FloatArray, short_vector_kernel
+from .period import PULSE_LEAD, PULSE_PHASES, PULSE_TAPS, pulse_table
+from .table import Table
+
+_POINTS_PER_SAMPLE = 4
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Offsets are from the replica: a positive one is a longer range or a faster growing one."""
+
+    by_range: ComplexArray  # (satellite, point), evenly spaced with offset 0 in the middle
+    step_m: float
+    pieces: ComplexArray  # (satellite, piece): short sums in time order, at range offset 0
+    first_piece_s: FloatArray
+    piece_s: FloatArray
+    wavelength_m: float
+
+    @property
+    def reach_m(self) -> float:
+        """Beyond this offset `at_ranges` gives 0."""
+        return (self.by_range.shape[1] // 2 - 2) * self.step_m
+
+    def at_ranges(self, offsets_m: FloatArray) -> ComplexArray:
+        """Correlation values for (satellite, point) range offsets."""
+        return _interpolate(self.by_range, offsets_m, self.step_m)
+
+    def at_rates(self, offsets_mps: FloatArray) -> ComplexArray:
+        """Correlation values for (satellite, point) range-rate offsets."""
+        return _transform(self.pieces, self.first_piece_s, self.piece_s, offsets_mps, self.wavelength_m)
+
+
+def wipe_bits(table: Table, signs: FloatArray, wavelength_m: float) -> Curves:
+    """Add the periods coherently. `signs` is (satellite, period), the data bit in each."""
+    by_range, pieces = _fold(table.lags, table.prompt_lag, table.pieces, signs, table.reach, pulse_table())
+    step_m = table.sample_m / _POINTS_PER_SAMPLE
+    return Curves(by_range, step_m, pieces, table.first_piece_s, table.piece_s, wavelength_m)
+
+
+@short_vector_kernel
+def _fold(
+    lags: ComplexArray,
+    prompt_lag: FloatArray,
+    pieces: ComplexArray,
+    signs: FloatArray,
+    reach: int,
+    pulses: FloatArray,
+) -> tuple[ComplexArray, ComplexArray]:
+    satellites, periods, per_period = pieces.shape
+    curve = np.empty((satellites, 2 * reach * _POINTS_PER_SAMPLE + 1), np.complex64)
+    wiped = np.empty((satellites, periods * per_period), np.complex64)
+    floats = 2 * (2 * reach + 1)
+    sums = np.empty((_POINTS_PER_SAMPLE, floats), np.float32)
+    for s in range(satellites):
+        sums[:] = 0
+        for p in range(periods):
+            sign = np.float32(signs[s, p])
+            for n in range(per_period):
+                wiped[s, p * per_period + n] = sign * pieces[s, p, n]
+            row = lags[s, p].view(np.float32)
+            for q in range(_POINTS_PER_SAMPLE):
+                position = prompt_lag[s, p] - reach + q / _POINTS_PER_SAMPLE
+                whole = int(position)
+                pulse = pulses[int((position - whole) * PULSE_PHASES + 0.5)]
+                near, total = row[2 * (whole - PULSE_LEAD) :], sums[q]
+                for j in range(floats):
+                    value = np.float32(0)
+                    for tap in range(PULSE_TAPS):
+                        value += pulse[tap] * near[j + 2 * tap]
+                    total[j] += sign * value
+        for n in range(curve.shape[1]):
+            j, q = 2 * (n // _POINTS_PER_SAMPLE), n % _POINTS_PER_SAMPLE
+            curve[s, n] = complex(sums[q, j], sums[q, j + 1])
+    return curve, wiped
+
+
+@short_vector_kernel
+def _interpolate(curve: ComplexArray, offsets_m: FloatArray, step_m: float) -> ComplexArray:
+    """Cubic Lagrange interpolation."""
+    values = np.zeros(offsets_m.shape, np.complex64)
+    size = curve.shape[1]
+    for s in range(len(curve)):
+        for k in range(offsets_m.shape[1]):
+            position = offsets_m[s, k] / step_m + size // 2
+            if 1 <= position < size - 2:
+                n = int(position)
+                t = position - n
+                outer = (t + 1) * curve[s, n + 2] - (t - 2) * curve[s, n - 1]
+                inner = (t - 1) * curve[s, n] - t * curve[s, n + 1]
+                values[s, k] = t * (t - 1) / 6 * outer + (t + 1) * (t - 2) / 2 * inner
+    return values
+
+
+@short_vector_kernel
+def _transform(
+    pieces: ComplexArray,
+    first_s: FloatArray,
+    piece_s: FloatArray,
+    offsets_mps: FloatArray,
+    wavelength_m: float,
+) -> ComplexArray:
+    """Fourier sums by Horner's rule, in parts so that the loop over points is vectorised."""
+    points = offsets_mps.shape[1]
+    padded = (points + 31) // 32 * 32
+    values = np.empty(offsets_mps.shape, np.complex64)
+    turn_re, turn_im = np.zeros(padded, np.float32), np.zeros(padded, np.float32)
+    re, im = np.empty(padded, np.float32), np.empty(padded, np.float32)
+    for s in range(len(pieces)):
+        for k in range(points):
+            angle = np.float32(2 * math.pi * offsets_mps[s, k] / wavelength_m * piece_s[s])
+            turn_re[k], turn_im[k] = math.cos(angle), math.sin(angle)
+        re[:] = 0
+        im[:] = 0
+        for n in range(pieces.shape[1] - 1, -1, -1):
+            add_re, add_im = pieces[s, n].real, pieces[s, n].imag
+            for k in range(padded):
+                old = re[k]
+                re[k] = old * turn_re[k] - im[k] * turn_im[k] + add_re
+                im[k] = old * turn_im[k] + im[k] * turn_re[k] + add_im
+        for k in range(points):
+            angle = np.float32(2 * math.pi * offsets_mps[s, k] / wavelength_m * first_s[s])
+            values[s, k] = complex(re[k], im[k]) * complex(math.cos(angle), math.sin(angle))
+    return values

@@ -1,0 +1,82 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Brings a stream to a whole number of samples per chip, once for all satellites."""
+
+import math
+
+import numpy as np
+
+from ..gnss.signal import Signal
+from ..numerics.arrays import SHORT_WORK_SAMPLES, ComplexArray, short_kernel, vector_kernel
+from ..numerics.interpolation import windowed_sinc
+from ..numerics.simd import LANES, aligned_empty, filter_lanes
+
+_MOST_SAMPLES_PER_CHIP = 30  # the whole band that the satellites transmit
+_PHASE_STEP_S, _MOST_PHASE_BITS = 0.25e-9, 9  # how finely outputs are placed
+_FRACTION_BITS = 32
+
+
+def samples_per_chip(signal: Signal, rate_hz: float, bandwidth_hz: float | None = None) -> int:
+    """The even number that keeps the band. An even one puts the band's edge in a null of the signal."""
+    width_hz = min(rate_hz, bandwidth_hz or rate_hz)
+    enough = min(2 * max(1, math.ceil(width_hz / signal.chip_rate_hz / 2 - 0.1)), _MOST_SAMPLES_PER_CHIP)
+    own = rate_hz / signal.chip_rate_hz
+    return int(own) if own % 2 == 0 and own <= 1.4 * enough else enough  # resampling costs more than it saves
+
+
+class Resampler:
+    """A polyphase low-pass between any two rates. It has no state and no delay."""
+
+    def __init__(self, rate_in_hz: float, rate_out_hz: float) -> None:
+        self.step = rate_in_hz / rate_out_hz
+        self._taps_each = LANES * max(2, math.ceil(self.step))
+        half = self._taps_each // 2
+        # Input samples needed on either side; outputs are made a whole vector at a time.
+        self.margin = half + 1 + math.ceil(LANES * self.step)
+        self._phase_bits = min(math.ceil(-math.log2(rate_in_hz * _PHASE_STEP_S)), _MOST_PHASE_BITS)
+        phases = np.arange(2**self._phase_bits) / 2**self._phase_bits
+        offsets = np.arange(self._taps_each) - (half - 1) - phases[:, None]
+        taps = windowed_sinc(offsets, min(1.0, 1 / self.step), half)
+        self._taps = aligned_empty(taps.size)
+        self._taps[:] = (taps / taps.sum(1, keepdims=True) * (1 + 1j)).ravel()
+
+    def resample(self, samples: ComplexArray, first: float, count: int) -> ComplexArray:
+        """`count` output samples, the first at position `first` of the input."""
+        if first < self.margin - 1 or first + (count - 1) * self.step + self.margin > len(samples):
+            raise ValueError("the resampler needs more input on either side")
+        if self.step == 1 and first == int(first):
+            return samples[int(first) : int(first) + count]
+        out = np.empty(count + -count % LANES, np.complex64)
+        start = first - (self._taps_each // 2 - 1) + 0.5 ** (self._phase_bits + 1)
+        fixed = [round(value * 2**_FRACTION_BITS) for value in (start, self.step)]
+        run = _polyphase_briefly if count < SHORT_WORK_SAMPLES else _polyphase
+        run(samples, fixed[0], fixed[1], self._taps, self._taps_each, self._phase_bits, out)
+        return out[:count]
+
+
+@vector_kernel
+def _polyphase(
+    samples: ComplexArray, position: int, step: int, taps: ComplexArray, taps_each: int,
+    phase_bits: int, out: ComplexArray,
+) -> None:  # fmt: skip
+    """`position` and `step` are in fixed point. `out` holds whole vectors."""
+    shift, mask = _FRACTION_BITS - phase_bits, (1 << phase_bits) - 1
+
+    def first(lane: int) -> int:
+        return (position + lane * step) >> _FRACTION_BITS
+
+    def tap(lane: int) -> int:
+        return ((position + lane * step) >> shift & mask) * taps_each
+
+    for at in range(0, len(out), LANES):
+        firsts = (first(0), first(1), first(2), first(3), first(4), first(5), first(6), first(7))
+        first_taps = (tap(0), tap(1), tap(2), tap(3), tap(4), tap(5), tap(6), tap(7))
+        filter_lanes(samples, firsts, taps, first_taps, taps_each // LANES, out, at)
+        position += LANES * step
+
+
+@short_kernel
+def _polyphase_briefly(
+    samples: ComplexArray, position: int, step: int, taps: ComplexArray, taps_each: int,
+    phase_bits: int, out: ComplexArray,
+) -> None:  # fmt: skip
+    _polyphase(samples, position, step, taps, taps_each, phase_bits, out)

@@ -1,0 +1,103 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Holds the samples that are still needed, and knows where the stream has gaps."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics.arrays import SHORT_WORK_SAMPLES, ComplexArray
+
+
+def _copy(samples: ComplexArray, buffer: ComplexArray, at: int) -> None:
+    """numpy would give up the GIL, which for a short copy costs more than the copy."""
+    if len(samples) < SHORT_WORK_SAMPLES:
+        target = buffer[at : at + len(samples)]
+        target.view(np.uint8).data[:] = np.ascontiguousarray(samples, np.complex64).view(np.uint8).data
+    else:
+        buffer[at : at + len(samples)] = samples
+
+
+@dataclass
+class Stretch:
+    """Samples with no announced gap among them. Indexes count every sample of the stream."""
+
+    start: int
+    clock_s: float  # the receiver's clock at `start`
+    timed: bool  # whether the length of the gap before it is known
+    end: int | None = None
+
+
+class Stream:
+    """The receiver's clock is 0 at the first sample, runs at the nominal rate, and jumps timed gaps."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self.rate_hz = rate_hz
+        self.stretches = deque([Stretch(0, 0.0, True)])
+        self.received = 0
+        self._buffer = np.empty(0, np.complex64)
+        self._first = 0  # index of _buffer[0]
+        self._needed = 0
+        self._stamp_at_zero: tuple[int, float] | None = None
+
+    def clock_s(self, stretch: Stretch, index: float) -> float:
+        return stretch.clock_s + (index - stretch.start) / self.rate_hz
+
+    def append(self, samples: ComplexArray) -> None:
+        held = self.received - self._first
+        stale = min(self._needed, self.received) - self._first
+        kept = held - stale
+        if stale > kept or held + len(samples) > len(self._buffer):
+            old = self._buffer
+            if kept + len(samples) > len(old):
+                self._buffer = np.empty((kept + len(samples)) * 3 // 2, np.complex64)
+            _copy(old[stale:held], self._buffer, 0)
+            self._first, held = self._first + stale, kept
+        _copy(samples, self._buffer, held)
+        self.received += len(samples)
+
+    def skip(self, count: int) -> None:
+        """Count samples that were dropped, and drop all that are held."""
+        self.received += count
+        self._first = self._needed = self.received
+
+    @property
+    def oldest(self) -> int:
+        return self._first
+
+    def release(self, before: int) -> None:
+        self._needed = max(self._needed, before)
+
+    def stamp(self, whole_s: int, part_s: float) -> None:
+        """The time of the next sample, on any scale. One that the sample count does not explain is a gap."""
+        counted_s = self.clock_s(self.stretches[-1], self.received)
+        if self._stamp_at_zero is None:
+            self._stamp_at_zero = (whole_s, part_s - counted_s)
+            if self.received:  # with no earlier stamp to compare with, it may well announce an overflow
+                self.mark_gap()
+            return
+        clock_s = (whole_s - self._stamp_at_zero[0]) + (part_s - self._stamp_at_zero[1])
+        if abs(clock_s - counted_s) * self.rate_hz > 0.25:
+            self._begin(clock_s, True)
+
+    def mark_gap(self) -> None:
+        """An unknown number of samples is missing before the next one."""
+        self._begin(self.clock_s(self.stretches[-1], self.received), False)
+
+    def close(self) -> None:
+        self.stretches[-1].end = self.received
+
+    def _begin(self, clock_s: float, timed: bool) -> None:
+        last = self.stretches[-1]
+        if last.start == self.received:
+            last.clock_s, last.timed = clock_s, timed
+        else:
+            last.end = self.received
+            self.stretches.append(Stretch(self.received, clock_s, timed))
+
+    def window(self, stretch: Stretch, begin: int, end: int) -> ComplexArray:
+        """Samples [begin, end), zeros outside the stretch. It may be a view: do not keep it."""
+        low = max(begin, stretch.start, self._first)
+        high = min(end, self.received if stretch.end is None else stretch.end)
+        inside = self._buffer[low - self._first : high - self._first]
+        return inside if (low, high) == (begin, end) else np.pad(inside, (low - begin, end - high))

@@ -1,0 +1,81 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Sets up an epoch's two fitting problems: position with the clock, and velocity with its drift."""
+
+import math
+
+import numpy as np
+
+from ..dpe.bank import Layout
+from ..dpe.grid import Grid, search_position, search_velocity
+from ..dpe.model import Model
+from ..dpe.solver import Measurements
+from ..gnss.ephemeris import SOUND_ACCURACY_M
+from ..gnss.errors import SsdpeError
+from ..gnss.signal import Signal
+from ..numerics.arrays import FloatArray, short_kernel
+from .epoch import AZIMUTH, ELEVATION, RANGE_PER_MS, RANGE_SIGMA, CorrelatorOutput
+from .estimation import Domain, GridSearch
+
+
+class Domains:
+    """With a `grid` the peak is searched for; otherwise the model is fitted."""
+
+    def __init__(self, signal: Signal, grid: Grid | None) -> None:
+        self._signal, self._grid = signal, grid
+        self._models: tuple[Layout, Model, Model] | None = None
+
+    def of(self, output: CorrelatorOutput) -> tuple[Domain, Domain]:
+        bank, layout = output.bank, output.bank.layout
+        if self._models is None or self._models[0] is not layout:
+            by_range = Model(layout.range_offsets_m, layout.range_shape, layout.epsilon)
+            self._models = (layout, by_range, Model(layout.rate_offsets_mps, layout.rate_shape))
+        with_time, rows, harmless_m, harmless_mps, trust = _geometry(output.sky)
+        ranges = Measurements(self._models[1], bank.position_values, bank.noise)
+        rates = Measurements(self._models[2], bank.velocity_values, bank.noise)
+        searches = self._searches(output, rows, self._grid) if self._grid else (None, None)
+        lobe_mps = self._signal.wavelength_m / output.duration_s
+        return (
+            Domain(
+                ranges,
+                with_time,
+                harmless_m,
+                1.2 * self._signal.chip_m,
+                bank.position_values.size,
+                searches[0],
+                trust,
+            ),
+            Domain(rates, rows, harmless_mps, lobe_mps, bank.velocity_values.size, searches[1]),
+        )
+
+    def _searches(
+        self, output: CorrelatorOutput, rows: FloatArray, grid: Grid
+    ) -> tuple[GridSearch, GridSearch]:
+        """The grid has no axis for the time, which stays where the search starts."""
+        curves = output.curves
+        if curves is None:
+            raise SsdpeError("a grid search needs the correlator's caf output, not its bank")
+        if grid.reach_m > 1.1 * curves.reach_m:
+            raise SsdpeError(
+                f"the grid reaches {grid.reach_m:.0f} m from the centre: set the correlator's reach_m to that"
+            )
+        per_ms = output.sky[RANGE_PER_MS]
+        return (
+            lambda weights, start: search_position(curves, rows, weights, grid, start[:4], per_ms * start[4]),
+            lambda weights, start: search_velocity(curves, rows, weights, grid, start),
+        )
+
+
+@short_kernel
+def _geometry(sky: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Range geometry with the time's column, and without; the harmless errors; and the ranges' trust."""
+    count = sky.shape[1]
+    with_time, harmless_m = np.empty((count, 5)), np.empty(count)
+    for s in range(count):
+        level, up = math.cos(sky[ELEVATION, s]), math.sin(sky[ELEVATION, s])
+        with_time[s, 0] = -level * math.sin(sky[AZIMUTH, s])
+        with_time[s, 1] = -level * math.cos(sky[AZIMUTH, s])
+        with_time[s, 2], with_time[s, 3], with_time[s, 4] = -up, 1.0, sky[RANGE_PER_MS, s]
+        harmless_m[s] = 2.0 + 1.0 / max(up, 0.15)
+    trust = 1 / (SOUND_ACCURACY_M**2 + sky[RANGE_SIGMA] ** 2)
+    by_range = np.hypot(harmless_m, sky[RANGE_SIGMA])
+    return with_time, with_time[:, :4].copy(), by_range, harmless_m / 20, trust / trust.max()

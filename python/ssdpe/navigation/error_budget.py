@@ -1,0 +1,129 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The errors that averaging does not remove: orbits, multipath, cross-correlation, the ionosphere."""
+
+import math
+
+import numpy as np
+
+from ..numerics.arrays import FloatArray, IntArray, short_kernel
+from ..numerics.linear import invert_positive, times
+from .epoch import IONOSPHERE_ERROR, RANGE_ERROR, RANGE_SIGMA, CorrelatorOutput
+from .estimation import Domain, Estimate
+
+_MEMORY_S = 8.0
+_USUAL_VARIANCE_M2 = 1.0  # of a range's slow error under an open sky
+_LEAST_VARIANCE_M2 = 0.0025
+_STRAY_SIGMAS = 4.0
+
+
+class ErrorBudget:
+    """Each satellite's residual, averaged over seconds. Their size tells how large the slow errors are."""
+
+    def __init__(self, most_prn: int) -> None:
+        self._sums = np.zeros((3, most_prn + 1))  # weighted residuals, weights, and the first sum's variance
+        self._clock_s = 0.0
+        self.forget_time()
+
+    def forget_time(self) -> None:
+        self._best_count, self._time_variance = 0, 0.0
+
+    def update(
+        self, output: CorrelatorOutput, domain: Domain, estimate: Estimate, state: FloatArray
+    ) -> tuple[FloatArray, float, int]:
+        """Variances east, north and up; HDOP; and the PRN of a satellite that is steadily far out, or 0."""
+        kept = math.exp(-abs(output.centre.clock_s - self._clock_s) / _MEMORY_S)
+        self._clock_s = output.centre.clock_s
+        # A rough time is fitted too, unless the sky was once better: then it has that fit's error.
+        count = np.count_nonzero(estimate.used)
+        exact = output.lock.exact_time_ms is not None
+        fits_time = not exact and count >= min(self._best_count, 7) and count > 4
+        variance, hdop, stray = _assess(
+            self._sums, kept, output.bank.layout.prns, domain.geometry, 5 if fits_time else 4, domain.harmless,
+            estimate.offsets, estimate.information, state, output.sky,
+            0.0 if exact or fits_time else self._time_variance,
+        )  # fmt: skip
+        if fits_time:
+            self._best_count, self._time_variance = count, variance[3]
+        return variance, hdop, stray
+
+
+@short_kernel
+def _normal_inverse(geometry: FloatArray, weights: FloatArray, unknowns: int) -> FloatArray:
+    normal = 1e-9 * np.eye(unknowns)
+    for s in range(len(geometry)):
+        for i in range(unknowns):
+            for j in range(unknowns):
+                normal[i, j] += weights[s] * geometry[s, i] * geometry[s, j]
+    return invert_positive(normal)
+
+
+@short_kernel
+def _gains(geometry: FloatArray, information: FloatArray, unknowns: int) -> tuple[FloatArray, FloatArray]:
+    """How each range's error moves the unknowns; and the share of it that is left in its residual."""
+    inverse = _normal_inverse(geometry, information, unknowns)
+    gains, left = np.zeros((len(geometry), unknowns)), np.ones(len(geometry))
+    for s in range(len(geometry)):
+        for i in range(unknowns):
+            for j in range(unknowns):
+                gains[s, i] += inverse[i, j] * geometry[s, j] * information[s]
+            left[s] -= gains[s, i] * geometry[s, i]
+    return gains, left
+
+
+@short_kernel
+def _range_variance(means: FloatArray, noises: FloatArray, left: FloatArray) -> float:
+    """What the mean residuals show beyond their noise; the usual figure for as long as they cannot tell."""
+    excess, scale, doubt, spare = 0.0, 0.0, 0.0, 0.0
+    for s in range(len(means)):
+        if noises[s] > 0:
+            weight = left[s] / (noises[s] + _USUAL_VARIANCE_M2) ** 2
+            excess += weight * (means[s] ** 2 - noises[s] * left[s])
+            scale += weight * left[s]
+            doubt += 2 * (weight * noises[s]) ** 2 * left[s]
+            spare += left[s]
+    if spare < 0.5:
+        return 2 * _USUAL_VARIANCE_M2
+    doubt = math.sqrt(doubt) / scale + (_USUAL_VARIANCE_M2 if spare < 1.5 else 0.0)
+    usual = _USUAL_VARIANCE_M2 * doubt**2 / (doubt**2 + _USUAL_VARIANCE_M2**2)
+    return max(max(excess / scale - doubt / 2, 0.0) + usual, _LEAST_VARIANCE_M2)
+
+
+@short_kernel
+def _assess(
+    sums: FloatArray, kept: float, prns: IntArray, geometry: FloatArray, unknowns: int,
+    harmless_m: FloatArray, offsets: FloatArray, information: FloatArray, state: FloatArray,
+    sky: FloatArray, time_variance: float,
+) -> tuple[FloatArray, float, int]:  # fmt: skip
+    residuals = offsets - times(geometry, state)
+    gains, left = _gains(geometry, information, unknowns)
+    means, noises = np.zeros(len(prns)), np.zeros(len(prns))
+    stray, worst, count = 0, _STRAY_SIGMAS, 0
+    for s in range(len(prns)):
+        own = sums[:, prns[s]]
+        own[0] = kept * own[0] + information[s] * residuals[s]
+        own[1] = kept * own[1] + information[s]
+        own[2] = kept * kept * own[2] + information[s]
+        if information[s] > 0:
+            means[s], noises[s], count = own[0] / own[1], own[2] / own[1] ** 2, count + 1
+            sigmas = abs(means[s]) / math.sqrt((2 * noises[s] + harmless_m[s] ** 2) * max(left[s], 0.1))
+            if sigmas > worst:
+                stray, worst = prns[s], sigmas
+    stray = stray if count > unknowns + 1 else 0
+    sums[:, stray] = 0
+
+    range_variance = _range_variance(means, noises + (noises > 0) * sky[RANGE_SIGMA] ** 2, left)
+    variance = np.zeros(4)  # east, north, up, and the time if it is fitted
+    for out, i in enumerate((0, 1, 2, 4)):
+        if i >= unknowns:
+            break
+        ionosphere, blend, per_ms = 0.0, 0.0, 0.0
+        for s in range(len(prns)):
+            per_ms += gains[s, i] * geometry[s, 4]
+            variance[out] += gains[s, i] ** 2 * (range_variance + sky[RANGE_SIGMA, s] ** 2)
+            ionosphere += gains[s, i] * sky[IONOSPHERE_ERROR, s]
+            blend += gains[s, i] * sky[RANGE_ERROR, s]
+        # Little of the ionosphere's error shows in residuals, but where they are tiny the models are good.
+        variance[out] += ionosphere**2 * min(2 * range_variance / _USUAL_VARIANCE_M2, 1.0)
+        variance[out] += blend**2 + per_ms**2 * time_variance
+    dilution = _normal_inverse(geometry, np.sign(information), 4)
+    return variance, math.sqrt(dilution[0, 0] + dilution[1, 1]), stray

@@ -1,0 +1,197 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A Kalman filter that fuses each epoch's estimate and information over time."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..dpe.solver import Prior
+from ..numerics.arrays import FloatArray, IntArray, short_kernel
+from ..numerics.linear import invert_positive, product, times
+from .state import (
+    ACCELERATION,
+    ACCELERATION_MEMORY_S,
+    BIAS,
+    DRIFT,
+    SIZE,
+    SLIP,
+    TIME,
+    VELOCITY,
+    State,
+    transition,
+)
+
+# Variances that stand for "unknown": wide, yet small enough to keep the arithmetic exact.
+_UNKNOWN = np.array([*[1e7] * 4, 1e6, *[1e5] * 4, 1e4, *[9.0] * 3])
+VELOCITY_STATES = [5, 6, 7, DRIFT, 10, 11, 12]
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """Spectral densities of white acceleration (m²/s³) and white jerk (m²/s⁵), level and vertical."""
+
+    acceleration: tuple[float, float]
+    jerk: tuple[float, float]
+    moves: bool = True
+
+
+DYNAMICS = {
+    "static": Dynamics((0.0, 0.0), (0.0, 0.0), moves=False),
+    "pedestrian": Dynamics((1.0, 0.3), (0.5, 0.05)),
+    "car": Dynamics((1.0, 0.2), (4.0, 0.3)),
+    "aircraft": Dynamics((4.0, 4.0), (40.0, 40.0)),
+}
+_WANDER_M2PS = 0.0002  # lets the position follow multipath and the atmosphere's slow errors
+_BIAS_M2PS, _DRIFT_M2PS3, _SLIP_M2PS3 = 0.02, 0.5, 1e-5  # a modest TCXO; no clock is taken as better
+_LEARNING_S = 0.5  # over which the oscillator's noise is averaged
+_MOST_SURPRISE = 50.0  # times the noise so far, so that one step does not pass for a noisy oscillator
+
+
+class Filter:
+    """Measurements come as offsets from a centre, in the frame whose rows `local` gives."""
+
+    def __init__(self, state: State, dynamics: Dynamics) -> None:
+        self.clock_s, self.mean = state.clock_s, state.vector.copy()
+        self.covariance = np.diag(_UNKNOWN)
+        self._noise = np.array([dynamics.acceleration, dynamics.jerk])
+        self._drift_m2ps3 = _DRIFT_M2PS3
+        if not dynamics.moves:
+            self.mean[VELOCITY] = self.mean[ACCELERATION] = 0
+            self.release([5, 6, 7, 10, 11, 12], variance=1e-6)
+
+    @property
+    def state(self) -> State:
+        return State(self.clock_s, self.mean.copy())
+
+    def predict(self, clock_s: float, up: FloatArray) -> None:
+        self.mean, self.covariance = _predict(
+            self.mean, self.covariance, clock_s - self.clock_s, self._noise, self._drift_m2ps3, up
+        )
+        self.clock_s = clock_s
+
+    def learn_oscillator(self, before: State) -> None:
+        """The density of the drift's random walk is the running mean of its squared steps."""
+        if (dt := self.clock_s - before.clock_s) > 0:
+            seen = (self.mean.item(DRIFT) - before.vector.item(DRIFT)) ** 2 / dt
+            excess = min(seen, _MOST_SURPRISE * self._drift_m2ps3) - self._drift_m2ps3
+            self._drift_m2ps3 = max(self._drift_m2ps3 + min(dt / _LEARNING_S, 0.5) * excess, _DRIFT_M2PS3)
+
+    def retune(self, centre: FloatArray, strayed_m: FloatArray) -> None:
+        """Follow a centre that has left a false Doppler lock; see `CorrelatorOutput.strayed_m`."""
+        self.release(VELOCITY_STATES if strayed_m[:3].any() else [DRIFT], centre)
+        self.covariance[range(4), range(4)] += [*[strayed_m[:3] @ strayed_m[:3]] * 3, strayed_m[3] ** 2]
+
+    def release(
+        self, states: list[int], values: FloatArray | None = None, variance: float | None = None
+    ) -> None:
+        """Forget what is known of some states, and take their means from the vector `values` if given."""
+        _release(
+            self.mean,
+            self.covariance,
+            np.array(states),
+            self.mean if values is None else values,
+            -1.0 if variance is None else variance,
+        )
+
+    def prior(self, local: FloatArray, centre: FloatArray) -> Prior:
+        return Prior(*_marginal(self.mean, self.covariance, local, centre))
+
+    def update(
+        self,
+        local: FloatArray,
+        centre: FloatArray,
+        geometry: FloatArray,
+        offsets: FloatArray,
+        information: FloatArray,
+    ) -> None:
+        """Fuse one measurement per row: geometry · local · (state - centre) = offset."""
+        _update(self.mean, self.covariance, local, centre, geometry, offsets, information)
+
+    def set_time(self, time_ms: float) -> None:
+        """The exact time also corrects the position that was fitted with a rough one."""
+        self.update(
+            np.eye(SIZE)[TIME : TIME + 1],
+            np.zeros(SIZE),
+            np.ones((1, 1)),
+            np.array([time_ms]),
+            np.array([1e4]),
+        )
+        self.release([TIME], np.full(SIZE, time_ms), 1e-6)
+
+
+@short_kernel
+def local_frames(axes: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Rows that give the state's east, north, up, bias and time; and those of its velocity and drift."""
+    position, velocity = np.zeros((5, SIZE)), np.zeros((4, SIZE))
+    for i in range(3):
+        for j in range(3):
+            position[i, j] = velocity[i, 5 + j] = axes[i, j]
+    position[3, BIAS] = position[4, TIME] = velocity[3, DRIFT] = 1.0
+    return position, velocity
+
+
+@short_kernel
+def _release(
+    mean: FloatArray, covariance: FloatArray, states: IntArray, values: FloatArray, variance: float
+) -> None:
+    for i in states:
+        for j in range(SIZE):
+            covariance[i, j] = covariance[j, i] = 0.0
+        mean[i], covariance[i, i] = values[i], _UNKNOWN[i] if variance < 0 else variance
+
+
+@short_kernel
+def _predict(
+    mean: FloatArray, covariance: FloatArray, dt: float, noise: FloatArray, drift_m2ps3: float, up: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    step = transition(dt)
+    grown = product(step, product(step, covariance).T.copy())
+    t = abs(dt)
+    lasting = min(t, ACCELERATION_MEMORY_S)
+    for i in range(3):
+        for j in range(3):
+            vertical = up[i] * up[j]
+            level = (1.0 if i == j else 0.0) - vertical
+            push = noise[0, 0] * level + noise[0, 1] * vertical
+            jerk = (noise[1, 0] * level + noise[1, 1] * vertical) * lasting
+            grown[i, j] += push * t**3 / 3 + jerk * t**3 * lasting / 20
+            grown[5 + i, 5 + j] += push * t + jerk * t * lasting / 3
+            grown[10 + i, 10 + j] += jerk
+            shared = (push * t**2 / 2 + jerk * t**2 * lasting / 8) * math.copysign(1.0, dt)
+            grown[i, 5 + j] += shared
+            grown[5 + i, j] += shared
+        grown[i, i] += _WANDER_M2PS * t
+    grown[BIAS, BIAS] += _BIAS_M2PS * t + drift_m2ps3 * t**3 / 3
+    grown[BIAS, DRIFT] += drift_m2ps3 * t * dt / 2
+    grown[DRIFT, BIAS] += drift_m2ps3 * t * dt / 2
+    grown[DRIFT, DRIFT] += drift_m2ps3 * t
+    grown[SLIP, SLIP] += _SLIP_M2PS3 * t
+    return times(step, mean), grown
+
+
+@short_kernel
+def _marginal(
+    mean: FloatArray, covariance: FloatArray, local: FloatArray, centre: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    return times(local, mean - centre), invert_positive(product(local, product(local, covariance).T.copy()))
+
+
+@short_kernel
+def _update(
+    mean: FloatArray, covariance: FloatArray, local: FloatArray, centre: FloatArray,
+    geometry: FloatArray, offsets: FloatArray, information: FloatArray,
+) -> None:  # fmt: skip
+    rows = product(geometry, local)
+    for s in range(len(rows)):
+        if not information[s] > 0:
+            continue
+        gain = times(covariance, rows[s])
+        variance, surprise = 1 / information[s], offsets[s]
+        for i in range(SIZE):
+            variance += rows[s, i] * gain[i]
+            surprise -= rows[s, i] * (mean[i] - centre[i])
+        for i in range(SIZE):
+            mean[i] += gain[i] * surprise / variance
+            for j in range(i + 1):
+                covariance[i, j] = covariance[j, i] = covariance[i, j] - gain[i] * gain[j] / variance

@@ -1,0 +1,52 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Turns the filter's state and the sky into what users see."""
+
+import math
+
+import numpy as np
+
+from ..gnss.constants import SPEED_OF_LIGHT_MPS
+from ..gnss.geodesy import enu_axes, geodetic
+from ..gnss.results import Fix, SatelliteStatus
+from ..numerics.arrays import FloatArray, short_kernel
+from .epoch import AZIMUTH, ELEVATION, SNR, CorrelatorOutput, Lock
+from .state import State
+
+
+def make_fix(
+    t_s: float, lock: Lock, state: State, covariance: FloatArray, slow_variance: FloatArray,
+    n_sats: int, hdop: float, correlations: int,
+) -> Fix:  # fmt: skip
+    lat_deg, lon_deg, height_m, ve, vn, vu, sigma_e, sigma_n, sigma_u = _local(
+        state.vector, covariance, slow_variance
+    ).tolist()
+    x, y, z, bias_m, _, _, _, _, drift_mps = state.vector[:9].tolist()
+    time = lock.origin + state.elapsed_s
+    leap_s = time.leap_seconds() if lock.leap_s is None else lock.leap_s
+    drift_mps /= 1 - drift_mps / SPEED_OF_LIGHT_MPS  # per second of GPS time, not of the receiver's clock
+    return Fix(
+        t_s, time.week, time.tow_s, "fix", "", lat_deg, lon_deg, height_m, x, y, z, ve, vn, vu,
+        bias_m, drift_mps, sigma_e, sigma_n, sigma_u, n_sats, hdop, leap_s, correlations,
+    )  # fmt: skip
+
+
+def describe_satellites(output: CorrelatorOutput, uses: list[str]) -> list[SatelliteStatus]:
+    azimuths, elevations = np.degrees(output.sky[[AZIMUTH, ELEVATION]]).tolist()
+    levels = [10 * math.log10(snr / output.duration_s) if snr else None for snr in output.sky[SNR].tolist()]
+    return list(map(SatelliteStatus, output.bank.layout.prns.tolist(), azimuths, elevations, levels, uses))
+
+
+@short_kernel
+def _local(mean: FloatArray, covariance: FloatArray, slow_variance: FloatArray) -> FloatArray:
+    """Latitude, longitude and height; velocity east, north and up; sigma east, north and up."""
+    lat, lon, height_m = geodetic(mean)
+    axes, out = enu_axes(lat, lon), np.zeros(9)
+    out[0], out[1], out[2] = math.degrees(lat), math.degrees(lon), height_m
+    for i in range(3):
+        variance = slow_variance[i]
+        for j in range(3):
+            out[3 + i] += axes[i, j] * mean[5 + j]
+            for k in range(3):
+                variance += axes[i, j] * covariance[j, k] * axes[i, k]
+        out[6 + i] = math.sqrt(variance)
+    return out

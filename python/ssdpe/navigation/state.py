@@ -1,0 +1,65 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The receiver's state, and how it is carried forward."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..gnss.constants import SPEED_OF_LIGHT_MPS
+from ..gnss.gpstime import GpsTime
+from ..numerics.arrays import FloatArray, short_kernel
+from ..numerics.linear import times
+
+# Places in the state vector. Vectors are ECEF.
+POSITION, VELOCITY, ACCELERATION = slice(0, 3), slice(5, 8), slice(10, 13)
+BIAS = 3  # m; sets the code phases
+TIME = 4  # ms; whole code periods by which the clock is behind, which only the orbits reveal
+DRIFT = 8  # m/s, as the carrier shows it
+SLIP = 9  # m/s by which the bias outruns the drift: a tuner that is off its stated frequency
+SIZE = 13
+
+ACCELERATION_MEMORY_S = 3.0
+
+
+@dataclass(frozen=True)
+class State:
+    """The state when the receiver's clock reads `clock_s`."""
+
+    clock_s: float
+    vector: FloatArray
+
+    def at(self, clock_s: float) -> State:
+        return State(clock_s, times(transition(clock_s - self.clock_s), self.vector))
+
+    @property
+    def elapsed_s(self) -> float:
+        """GPS time since the origin, the instant that the receiver's clock calls 0."""
+        return self.clock_s - self.vector.item(BIAS) / SPEED_OF_LIGHT_MPS + self.vector.item(TIME) / 1e3
+
+
+@dataclass(frozen=True)
+class Start:
+    """A first centre. The origin lies on a data bit's edge."""
+
+    origin: GpsTime
+    state: State
+    time_sigma_s: float  # 0 if the time is exact
+    keeps_time: bool = False  # whether the time known before a gap still holds
+
+
+@short_kernel
+def transition(dt: float) -> FloatArray:
+    """Acceleration fades, so that a long coast does not run away."""
+    matrix = np.eye(SIZE)
+    kept = math.exp(-abs(dt) / ACCELERATION_MEMORY_S)
+    gained = math.copysign(ACCELERATION_MEMORY_S * (1 - kept), dt)
+    for axis in range(3):
+        matrix[axis, 5 + axis] = dt
+        matrix[axis, 10 + axis] = ACCELERATION_MEMORY_S * (abs(dt) - abs(gained))
+        matrix[5 + axis, 10 + axis] = gained
+        matrix[10 + axis, 10 + axis] = kept
+    matrix[BIAS, DRIFT] = matrix[BIAS, SLIP] = dt
+    return matrix

@@ -1,0 +1,160 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Feeds the tracker from a source that cannot wait."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..acquisition.hints import Hints
+from ..navigation.epoch import Epoch, Steering
+from ..numerics.arrays import ComplexArray
+from .correlator_engine import CorrelatorEngine
+from .feeding import Feeder, Tags
+from .settings import Settings
+
+_MOST_WAIT_S = 0.12  # of a sample, while there is a fix
+# Without a fix nothing is urgent, and one skipped epoch would cost a subframe of the navigation message.
+_MOST_BACKLOG_S = 4.0
+_MOST_BACKLOG_SAMPLES = 1 << 24
+_POLL_S = 0.05
+
+
+@dataclass
+class _Piece:
+    samples: ComplexArray
+    tags: Tags
+    arrived_s: float
+
+
+class _Inbox:
+    """A bounded queue between two threads. When full it drops its oldest samples, and counts them."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self.most = min(round(_MOST_BACKLOG_S * rate_hz), _MOST_BACKLOG_SAMPLES)
+        self._rate_hz = rate_hz
+        self._pieces: deque[_Piece] = deque()
+        self._held = self._dropped = 0
+        self._lock = threading.Lock()
+
+    def add(self, piece: _Piece) -> None:
+        with self._lock:
+            self._pieces.append(piece)
+            self._held += len(piece.samples)
+            while self._held - len(self._pieces[0].samples) > self.most:
+                self._drop()
+
+    def _drop(self) -> None:
+        """What a dropped piece says about time and gaps passes to the next."""
+        old, following = self._pieces.popleft(), self._pieces[0]
+        count = len(old.samples)
+        self._held, self._dropped = self._held - count, self._dropped + count
+        if "rx_time" in old.tags:
+            whole_s, part_s = old.tags["rx_time"]
+            following.tags = {"rx_time": (whole_s, part_s + count / self._rate_hz)} | following.tags
+        if "ssdpe_gap" in old.tags:
+            following.tags = following.tags | {"ssdpe_gap": True}
+
+    def take(self) -> tuple[int, deque[_Piece]]:
+        """The number of samples dropped, and all that followed them."""
+        with self._lock:
+            taken = self._dropped, self._pieces
+            self._pieces, self._held, self._dropped = deque(), 0, 0
+        return taken
+
+
+class LiveFeeder(Feeder):
+    """`offer` only copies to a bounded queue. `run`, on a thread of its own, skips epochs when it is behind.
+
+    Only that thread touches the tracker.
+    """
+
+    def __init__(
+        self, rate_hz: float, settings: Settings, hints: Hints, publish: Callable[[Epoch], None]
+    ) -> None:
+        super().__init__(rate_hz, settings, hints, publish)
+        self.running = False
+        self._inbox: _Inbox | None = None
+        self._first_tags: Tags = {}
+        self._offered = 0
+        self._settled = 0  # no more can be done with this many samples
+        self._answers: deque[Steering] = deque()
+        self._arrivals: deque[tuple[int, float]] = deque()  # end index and time of each waiting piece
+        self._has_fix = False
+        self._news, self._rests = threading.Event(), threading.Event()
+
+    def answer(self, steering: Steering) -> None:
+        self._answers.append(steering)
+        self._news.set()
+
+    def pace(self, steering: Steering) -> None:
+        super().pace(steering)
+        self._news.set()
+
+    def offer(self, samples: ComplexArray, tags: Tags) -> None:
+        if self._inbox is None:
+            self._first_tags, self._inbox = tags, _Inbox(self.rate_of(tags))
+        self._inbox.add(_Piece(samples.copy(), tags, time.monotonic()))
+        self._offered += len(samples)
+        self._news.set()
+
+    def is_busy(self, patience_s: float) -> bool:
+        """Whether, even after this long, the samples offered so far have more epochs to give."""
+        self._rests.clear()
+        if self._settled < self._offered:
+            self._rests.wait(patience_s)
+        return self._settled < self._offered
+
+    def stop(self) -> None:
+        self.running = False
+        self._news.set()
+
+    def run(self) -> None:
+        """Set `running` first."""
+        while self.running and not self.solver_failed:
+            self._news.clear()
+            if not (self._inbox and self._turn(self._inbox)):
+                self._news.wait(_POLL_S)
+
+    def _turn(self, inbox: _Inbox) -> bool:
+        """Take in what is new, and publish one epoch if that is possible."""
+        tracker = self.tracker or self.begin(self._first_tags)
+        while self._answers:
+            steering = self._answers.popleft()
+            super().answer(steering)
+            self._has_fix = steering.state is not None
+        self._take_samples(tracker, inbox)
+        if not tracker.wanted and self._is_behind(tracker, inbox):  # a search may be waiting for samples
+            tracker.skip_to(tracker.stream.received - round(2 * self.settings.epoch_s * self.rate_hz))
+        if self.step():
+            return True
+        if (tracker.wanted or tracker.finished) and not tracker.unanswered:
+            self._settled = tracker.stream.received
+            self._rests.set()
+        return False
+
+    @property
+    def rate_hz(self) -> float:
+        return self.rate_of(self._first_tags)
+
+    def _take_samples(self, tracker: CorrelatorEngine, inbox: _Inbox) -> None:
+        dropped, pieces = inbox.take()
+        stream = tracker.stream
+        if dropped:
+            stream.skip(dropped)
+        first = stream.received
+        while pieces:
+            piece = pieces.popleft()
+            self.put(piece.samples, piece.tags)
+            self._arrivals.append((stream.received, piece.arrived_s))
+        if dropped:
+            tracker.skip_to(first)
+
+    def _is_behind(self, tracker: CorrelatorEngine, inbox: _Inbox) -> bool:
+        """With a fix it is the wait that counts, not the amount: a radio may send in long bursts."""
+        backlog = tracker.backlog_s * self.rate_hz
+        while self._arrivals and self._arrivals[0][0] <= tracker.stream.received - backlog:
+            self._arrivals.popleft()
+        waited_s = time.monotonic() - self._arrivals[0][1] if self._arrivals else 0.0
+        return backlog > inbox.most or (self._has_fix and waited_s > _MOST_WAIT_S)
