@@ -38,8 +38,8 @@ class ErrorBudget:
         exact = output.lock.exact_time_ms is not None
         fits_time = not exact and count >= min(self._best_count, 7) and count > 4
         variance, hdop, stray = _assess(
-            self._sums, kept, output.bank.layout.prns, domain.geometry, 5 if fits_time else 4, domain.harmless,
-            estimate.offsets, estimate.information, state, output.sky,
+            self._sums, kept, output.bank.layout.prns, domain.geometry, 5 if fits_time else 4,
+            domain.harmless, estimate.offsets, estimate.information, state, output.sky,
             0.0 if exact or fits_time else self._time_variance,
         )  # fmt: skip
         if fits_time:
