@@ -2,26 +2,33 @@
 """Sets up an epoch's two fitting problems: position with the clock, and velocity with its drift."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ..dpe.bank import Layout
 from ..dpe.grid import Grid, search_position, search_velocity
 from ..dpe.model import Model
+from ..dpe.power import Search
 from ..dpe.solver import Measurements
 from ..gnss.ephemeris import SOUND_ACCURACY_M
 from ..gnss.errors import SsdpeError
 from ..gnss.signal import Signal
 from ..numerics.arrays import FloatArray, short_kernel
 from .epoch import AZIMUTH, ELEVATION, RANGE_PER_MS, RANGE_SIGMA, CorrelatorOutput
-from .estimation import Domain, GridSearch
+from .estimation import Domain
+
+# A `PeakSearch` that is given the epoch first.
+Estimator = Callable[[CorrelatorOutput, Domain, FloatArray, FloatArray], Search]
 
 
 class Domains:
-    """With a `grid` the peak is searched for; otherwise the model is fitted."""
+    """With a `grid` or a user's `estimator` the peak is searched for; otherwise the model is fitted."""
 
-    def __init__(self, signal: Signal, grid: Grid | None) -> None:
-        self._signal, self._grid = signal, grid
+    def __init__(self, signal: Signal, grid: Grid | None, estimator: Estimator | None = None) -> None:
+        self._signal, self._is_foreign = signal, estimator is not None
+        self._estimator = estimator or (partial(_search_grid, grid) if grid else None)
         self._models: tuple[Layout, Model, Model] | None = None
 
     def of(self, output: CorrelatorOutput) -> tuple[Domain, Domain]:
@@ -29,40 +36,51 @@ class Domains:
         if self._models is None or self._models[0] is not layout:
             by_range = Model(layout.range_offsets_m, layout.range_shape, layout.epsilon)
             self._models = (layout, by_range, Model(layout.rate_offsets_mps, layout.rate_shape))
+        _, by_range, by_rate = self._models
         with_time, rows, harmless_m, harmless_mps, trust = _geometry(output.sky)
-        ranges = Measurements(self._models[1], bank.position_values, bank.noise)
-        rates = Measurements(self._models[2], bank.velocity_values, bank.noise)
-        searches = self._searches(output, rows, self._grid) if self._grid else (None, None)
-        lobe_mps = self._signal.wavelength_m / output.duration_s
-        return (
-            Domain(
-                ranges,
-                with_time,
-                harmless_m,
-                1.2 * self._signal.chip_m,
-                bank.position_values.size,
-                searches[0],
-                trust,
-            ),
-            Domain(rates, rows, harmless_mps, lobe_mps, bank.velocity_values.size, searches[1]),
+        search = partial(self._estimator, output) if self._estimator else None
+        position = Domain(
+            "position",
+            layout.design.position_m,
+            by_range,
+            bank.position_values,
+            Measurements(by_range, bank.position_values, bank.noise),
+            with_time,
+            harmless_m,
+            width=1.2 * self._signal.chip_m,
+            trust=trust,
+            search=search,
+            checks_search=self._is_foreign,
         )
+        velocity = Domain(
+            "velocity",
+            layout.design.velocity_mps,
+            by_rate,
+            bank.velocity_values,
+            Measurements(by_rate, bank.velocity_values, bank.noise),
+            rows,
+            harmless_mps,
+            width=self._signal.wavelength_m / output.duration_s,
+            search=search,
+            checks_search=self._is_foreign,
+        )
+        return position, velocity
 
-    def _searches(
-        self, output: CorrelatorOutput, rows: FloatArray, grid: Grid
-    ) -> tuple[GridSearch, GridSearch]:
-        """The grid has no axis for the time, which stays where the search starts."""
-        curves = output.curves
-        if curves is None:
-            raise SsdpeError("a grid search needs the correlator's caf output, not its bank")
-        if grid.reach_m > 1.1 * curves.reach_m:
-            raise SsdpeError(
-                f"the grid reaches {grid.reach_m:.0f} m from the centre: set the correlator's reach_m to that"
-            )
-        per_ms = output.sky[RANGE_PER_MS]
-        return (
-            lambda weights, start: search_position(curves, rows, weights, grid, start[:4], per_ms * start[4]),
-            lambda weights, start: search_velocity(curves, rows, weights, grid, start),
+
+def _search_grid(
+    grid: Grid, output: CorrelatorOutput, domain: Domain, weights: FloatArray, start: FloatArray
+) -> Search:
+    """GS-DPE. The grid has no axis for the time, which stays where the search starts."""
+    curves = output.curves
+    if curves is None:
+        raise SsdpeError("a grid search needs the correlator's caf output, not its bank")
+    if grid.reach_m > 1.1 * curves.reach_m:
+        raise SsdpeError(
+            f"the grid reaches {grid.reach_m:.0f} m from the centre: set the correlator's reach_m to that"
         )
+    search = search_position if domain.name == "position" else search_velocity
+    rows, shift = domain.geometry[:, :4].copy(), domain.geometry[:, 4:] @ start[4:]
+    return search(curves, rows, weights, grid, start[:4], shift)
 
 
 @short_kernel

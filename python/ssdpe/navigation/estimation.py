@@ -6,17 +6,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..dpe.model import Model
 from ..dpe.power import Search
 from ..dpe.solver import Fit, Measurements, Prior
-from ..numerics.arrays import BoolArray, FloatArray, short_kernel
+from ..numerics.arrays import BoolArray, ComplexArray, FloatArray, short_kernel
 from ..numerics.linear import times
 from .integrity import Doubt, Residuals
 
-# Takes weights and the unknowns' starting values; gives the grid's best point.
-GridSearch = Callable[[FloatArray, FloatArray], Search]
+# In place of the fit: takes weights and the unknowns' starting values, and finds the first four of them.
+PeakSearch = Callable[["Domain", FloatArray, FloatArray], Search]
 
 _STRONG = 8.0  # above this SNR one epoch shows a satellite's own peak
 _FAR_SIGMAS = 3.5
+_MOST_CHI_SQUARE = 35.0  # of a search's answer: as rare with four unknowns as 5 sigma with one
+
+
+class NoFix(Exception):
+    """Its text is the epoch's reason."""
 
 
 @dataclass(frozen=True)
@@ -33,13 +39,21 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Domain:
+    name: str  # "position" or "velocity"
+    points: FloatArray  # (point, 4)
+    model: Model
+    values: ComplexArray  # (satellite, point)
     measurements: Measurements
     geometry: FloatArray  # (satellite, 4), or 5 with the time
     harmless: FloatArray  # one sigma of the errors that no satellite is excluded for
     width: float  # of the correlation peak
-    values: int  # correlation values in the bank
-    grid: GridSearch | None = None
     trust: FloatArray | float = 1.0  # weights for errors that the correlations do not show
+    search: PeakSearch | None = None
+    checks_search: bool = False  # for a search that is not known to find the peak
+
+    def weights(self, snr: FloatArray, used: BoolArray) -> FloatArray:
+        """With a fading amplitude these give the likelihood; they matter only for weak signals."""
+        return used * self.trust * snr / (1 + snr)
 
     def estimate(
         self, snr: FloatArray, used: BoolArray, prior: Prior, start: FloatArray, most_excluded: int
@@ -47,7 +61,7 @@ class Domain:
         """None if the satellites disagree and nothing can be shown to be at fault."""
         estimate, residuals = self._fit(snr, used, prior, start)
         if residuals.test(used, prior).agree:
-            return estimate
+            return self._checked(estimate, snr, prior, start)
         verdict = residuals.judge(used, prior, most_excluded)
         if verdict is None:
             return None
@@ -56,18 +70,30 @@ class Domain:
         if not residuals.test(verdict.used, prior).agree:
             return None
         return replace(
-            again,
+            self._checked(again, snr, prior, verdict.outcome.state),
             doubt=verdict.doubt,
-            correlations=again.correlations + (estimate.correlations if self.grid else 0),
+            correlations=again.correlations + (estimate.correlations if self.search else 0),
         )
+
+    def _checked(self, estimate: Estimate, snr: FloatArray, prior: Prior, start: FloatArray) -> Estimate:
+        """The satellites can agree with one another and yet not with a search's answer."""
+        if not self.checks_search:
+            return estimate
+        _, own = replace(self, search=None)._fit(snr, estimate.used, prior, start)
+        scale = estimate.used / np.sqrt(own.variance)
+        rows = self.geometry[:, :4] * scale[:, None]
+        misfits = (own.offsets - self.geometry @ np.r_[estimate.path[-1], start[4:]]) * scale
+        explained = rows @ np.linalg.lstsq(rows, misfits, rcond=None)[0]
+        if not explained @ explained < _MOST_CHI_SQUARE:
+            raise NoFix(f"the correlation values contradict the estimator's {self.name}")
+        return estimate
 
     def _fit(
         self, snr: FloatArray, used: BoolArray, prior: Prior, start: FloatArray
     ) -> tuple[Estimate, Residuals]:
-        # With a fading amplitude this weight gives the likelihood; it matters only for weak signals.
-        weights: FloatArray = used * self.trust * snr / (1 + snr)
-        if self.grid:
-            search = self.grid(weights, start)
+        weights = self.weights(snr, used)
+        if self.search:
+            search = self.search(self, weights, start)
             fit = self.measurements.fit(
                 self.geometry, weights, start=np.r_[search.state, start[4:]], iterations=0
             )
@@ -82,7 +108,7 @@ class Domain:
             for s in np.flatnonzero((fit.score**2 > _FAR_SIGMAS**2 * information) & (snr > _STRONG) & used):
                 own[s] = self.measurements.own_peak(s, self.geometry[s] @ fit.state, self.width)[0]
         residuals = Residuals(self.geometry, own, variance)
-        if self.grid:
+        if self.search:
             return Estimate(
                 self._at_peak(fit, offsets, information),
                 information,
@@ -90,10 +116,10 @@ class Domain:
                 search.path,
                 search.correlations,
             ), residuals
-        return Estimate(offsets, information, used, fit.path, self.values), residuals
+        return Estimate(offsets, information, used, fit.path, self.values.size), residuals
 
     def _at_peak(self, fit: Fit, offsets: FloatArray, information: FloatArray) -> FloatArray:
-        """Offsets whose least-squares solution is the grid's peak; what they say of the time is kept."""
+        """Offsets whose least-squares solution is the search's answer; what they say of the time is kept."""
         root = np.sqrt(information)
         rows = self.geometry[:, :4]
         step = np.linalg.lstsq(

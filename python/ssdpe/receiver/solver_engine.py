@@ -14,10 +14,10 @@ from ..gnss.signal import GPS_L1CA, Signal
 from ..gnss.systems import GPS
 from ..navigation import state as index
 from ..navigation.aiding import Aid
-from ..navigation.domains import Domains
+from ..navigation.domains import Domains, Estimator
 from ..navigation.epoch import ON_ITS_IMAGE, RANGE_SIGMA, SNR, CorrelatorOutput, Epoch, Lock, Steering
 from ..navigation.error_budget import ErrorBudget
-from ..navigation.estimation import Domain, Estimate
+from ..navigation.estimation import Domain, Estimate, NoFix
 from ..navigation.filter import DYNAMICS, VELOCITY_STATES, Filter, local_frames
 from ..navigation.integrity import Doubt
 from ..navigation.reports import describe_satellites, make_fix
@@ -48,10 +48,6 @@ def _uncertain(output: CorrelatorOutput, count: int, hdop: float) -> str:
     return "the position is too uncertain: the satellites are too few or too weak"
 
 
-class _NoFix(Exception):
-    pass
-
-
 class _Slipped(Exception):
     """Only a fresh search can tell where the signals are now."""
 
@@ -60,12 +56,23 @@ class _Slipped(Exception):
 class Solution:
     fix: Fix
     steering: Steering
-    used: BoolArray | None = None
-    path_m: FloatArray | None = None  # of the position's search, from the centre
+    estimates: tuple[Estimate, Estimate] | None = None  # of position and velocity
+
+    @property
+    def used(self) -> BoolArray | None:
+        return self.estimates[0].used if self.estimates else None
+
+    @property
+    def path_m(self) -> FloatArray | None:
+        """Of the position's search, from the centre."""
+        return self.estimates[0].path if self.estimates else None
 
 
 class SolverEngine:
-    """With a `grid` it is GS-DPE, and otherwise SS-DPE. With filter "none" only the time is carried over."""
+    """With a `grid` it is GS-DPE, with an `estimator` the user's own, and otherwise SS-DPE.
+
+    With filter "none" only the time is carried over.
+    """
 
     def __init__(
         self,
@@ -73,12 +80,14 @@ class SolverEngine:
         dynamics: str = "car",
         grid: Grid | None = None,
         signal: Signal = GPS_L1CA,
+        *,
+        estimator: Estimator | None = None,
     ) -> None:
         check_choice("the filter", filter, FILTERS)
         check_choice("the dynamics preset", dynamics, DYNAMICS)
         self._fuses = filter == "kalman"
         self._dynamics = DYNAMICS[dynamics if self._fuses else "aircraft"]
-        self._domains = Domains(signal, grid)
+        self.domains = Domains(signal, grid, estimator)
         self._filter: Filter | None = None
         self._lock: Lock | None = None
         self._last: tuple[State, float] | None = None  # this lock's last estimate, and its sigma in 3-D
@@ -95,12 +104,12 @@ class SolverEngine:
     def solve(self, epoch: Epoch) -> Solution:
         try:
             if epoch.output is None:
-                raise _NoFix(epoch.report.reason)
+                raise NoFix(epoch.report.reason)
             return self._solve(epoch, epoch.output)
         except _Slipped:
             number = epoch.output.lock.number if epoch.output else -1
             return Solution(Fix(epoch.t_s, reason=_SLIPPED), Steering(epoch.index, number, slipped=True))
-        except _NoFix as cause:
+        except NoFix as cause:
             return Solution(Fix(epoch.t_s, reason=str(cause)), Steering(epoch.index))
 
     def _solve(self, epoch: Epoch, output: CorrelatorOutput) -> Solution:
@@ -111,7 +120,7 @@ class SolverEngine:
             if not self._aids.popleft().apply(fusion, axes, epoch.t_s):
                 self._notes = (_AID_REFUSED,)
         used = self._usable(output)
-        (position, velocity), (to_position, to_velocity) = self._domains.of(output), local_frames(axes)
+        (position, velocity), (to_position, to_velocity) = self.domains.of(output), local_frames(axes)
 
         by_range = self._estimate(position, fusion, to_position, output, used, "ranges")
         if by_range.doubt.of_time:
@@ -119,7 +128,7 @@ class SolverEngine:
         if (count := np.count_nonzero(by_range.used)) < np.count_nonzero(used):
             self._excluded_until_s[prns[used & ~by_range.used]] = clock_s + _EXCLUDED_S
         if count < 4:
-            raise _NoFix("a satellite does not fit, and fewer than 4 are left without it")
+            raise NoFix("a satellite does not fit, and fewer than 4 are left without it")
         clear = by_range.used & (output.sky[ON_ITS_IMAGE] == 0)
         by_rate = self._estimate(velocity, fusion, to_velocity, output, clear, "Dopplers")
         if by_range.doubt is not Doubt.NONE:
@@ -142,14 +151,14 @@ class SolverEngine:
         sigma_m, sigma_up_m = math.hypot(fix.sigma_e_m or 0.0, fix.sigma_n_m or 0.0), fix.sigma_u_m or 0.0
         if not sigma_m < _MOST_STEERING_SIGMA_M:
             self._filter = fusion if math.isfinite(sigma_m) else None
-            raise _NoFix(_uncertain(output, count, hdop))
+            raise NoFix(_uncertain(output, count, hdop))
         jump_m = self._check_step(state, math.hypot(sigma_m, sigma_up_m))
         if sigma_m > _MOST_SIGMA_M or sigma_up_m > _MOST_VERTICAL_SIGMA_M:
             fix = Fix(epoch.t_s, reason=_uncertain(output, count, hdop))
         steering = Steering(
             epoch.index, output.lock.number, state, clock_jump_m=jump_m * (output.strayed_m is None)
         )
-        return Solution(fix, steering, by_range.used, by_range.path)
+        return Solution(fix, steering, (by_range, by_rate))
 
     def _doubt_time(self, output: CorrelatorOutput, jump_ms: float) -> None:
         """In a running lock, samples were lost. At its first epoch, the gap's time stamp may be wrong."""
@@ -157,7 +166,7 @@ class SolverEngine:
             raise _Slipped
         is_first_doubt, self._doubted_lock = output.lock.number > self._doubted_lock + 3, output.lock.number
         if is_first_doubt:
-            raise _NoFix("the satellites do not fit the time stamp")
+            raise NoFix("the satellites do not fit the time stamp")
         self._jitter_ms = max(self._jitter_ms, abs(jump_ms))
 
     def _check_step(self, state: State, sigma_m: float) -> float:
@@ -185,7 +194,7 @@ class SolverEngine:
                 if count == np.count_nonzero(present)
                 else "too weak, blocked or excluded"
             )
-            raise _NoFix(f"only {count} of the 4 satellites needed are usable: the others are {causes}")
+            raise NoFix(f"only {count} of the 4 satellites needed are usable: the others are {causes}")
         # If more than a third seem to be at fault, it is likelier that the rest are wrong.
         self._room = max(count - math.ceil(np.count_nonzero(present) * 2 / 3), 0)
         return used
@@ -227,7 +236,7 @@ class SolverEngine:
         start = prior.mean if self._last else np.zeros(len(local))
         estimate = domain.estimate(output.sky[SNR], used, prior, start, self._room)
         if estimate is None:
-            raise _NoFix(f"the satellites' {what} do not fit one another, and no culprit can be named")
+            raise NoFix(f"the satellites' {what} do not fit one another, and no culprit can be named")
         return estimate
 
     def status(self, epoch: Epoch, solution: Solution) -> Status:
