@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gnuradio.ssdpe import SsdpeError
 from gnuradio.ssdpe.dpe import bound
-from gnuradio.ssdpe.dpe.model import Model, expected, jacobian
+from gnuradio.ssdpe.dpe.model import Model
 from gnuradio.ssdpe.dpe.sampling import Design, geometry, replica_offsets
 from gnuradio.ssdpe.dpe.shape import band_limited, doppler_shape
 from scipy.linalg import block_diag
@@ -18,10 +18,10 @@ MODEL = Model(replica_offsets(GEOMETRY, POINTS), band_limited(SIGNAL, 4e6))
 
 def test_the_bound_is_that_of_a_fit_with_free_amplitudes():
     state = np.array([10.0, -20, 5, 30])
-    by_state = jacobian(MODEL.offsets, MODEL.shape, GEOMETRY, state).reshape(-1, 4)
-    by_amplitude = block_diag(*expected(MODEL.offsets, MODEL.shape, GEOMETRY, state)).T
+    by_state = MODEL.jacobian(GEOMETRY, state).reshape(-1, 4)
+    by_amplitude = block_diag(*MODEL.expected(GEOMETRY, state)).T
     slopes = np.hstack([by_state, by_amplitude])
-    in_phase = block_diag(*bound.regularised_coherence(MODEL)) / 2
+    in_phase = block_diag(*MODEL.regularised_coherence()) / 2
     dense = np.linalg.inv(slopes.T @ np.linalg.solve(in_phase, slopes))[:4, :4]
     information = bound.design_information(MODEL, (GEOMETRY @ state)[:, None])[:, 0]
     assert bound.cramer_rao(GEOMETRY, information) == pytest.approx(dense, rel=1e-6)
@@ -29,8 +29,8 @@ def test_the_bound_is_that_of_a_fit_with_free_amplitudes():
 
 def test_the_sensitivities_match_finite_differences():
     amplitude, variance = np.linspace(40, 20, 5), 5.0
-    slopes = amplitude[:, None, None] * jacobian(MODEL.offsets, MODEL.shape, GEOMETRY, np.zeros(4))
-    slopes, covariance = slopes.reshape(-1, 4), variance * block_diag(*bound.regularised_coherence(MODEL))
+    slopes = amplitude[:, None, None] * MODEL.jacobian(GEOMETRY, np.zeros(4))
+    slopes, covariance = slopes.reshape(-1, 4), variance * block_diag(*MODEL.regularised_coherence())
 
     def trace(j, r):
         return np.trace(np.linalg.inv(j.T @ np.linalg.solve(r, j)))

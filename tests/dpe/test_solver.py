@@ -30,11 +30,11 @@ def scale(name):
 
 
 def values(model, state):
-    return (AMPLITUDES * paper.expected(model.offsets, model.shape, GEOMETRY, state)).astype(np.complex64)
+    return (AMPLITUDES * model.expected(GEOMETRY, state)).astype(np.complex64)
 
 
 def coloured_noise(model, rng, runs):
-    size, vectors = np.linalg.eigh(paper.coherence(model.offsets, model.shape))
+    size, vectors = np.linalg.eigh(model.coherence())
     white = rng.normal(size=(runs, *model.offsets.shape, 2)) @ [1, 1j] / np.sqrt(2)
     return np.einsum("skn,rsn->rsk", vectors * np.sqrt(size.clip(0))[:, None], white).astype(np.complex64)
 
@@ -43,12 +43,11 @@ def coloured_noise(model, rng, runs):
 @given(state=states)
 def test_jacobian_agrees_with_finite_differences(name, state):
     model, state, step = MODELS[name], state * scale(name), 1e-6 * scale(name)
-    arguments = (model.offsets, model.shape, GEOMETRY)
     numeric = [
-        (paper.expected(*arguments, state + d) - paper.expected(*arguments, state - d)) / (2 * step)
+        (model.expected(GEOMETRY, state + d) - model.expected(GEOMETRY, state - d)) / (2 * step)
         for d in step * np.eye(4)
     ]
-    analytic = paper.jacobian(*arguments, state)
+    analytic = model.jacobian(GEOMETRY, state)
     assert np.abs(analytic - np.stack(numeric, -1)).max() < 1e-3 * np.abs(analytic).max()
 
 
@@ -57,7 +56,7 @@ def test_shapes_are_the_papers_functions():
     assert shapes.triangle(SIGNAL).signal(offsets) == pytest.approx(
         np.clip(1 - np.abs(offsets) / SIGNAL.chip_m, 0, 1), abs=1e-3
     )
-    assert MODELS["Doppler"].shape.signal(offsets) == pytest.approx(
+    assert MODELS["Doppler"].shapes[0].signal(offsets) == pytest.approx(
         np.sinc(offsets / SIGNAL.wavelength_m * 0.02), abs=1e-5
     )
 
@@ -66,11 +65,10 @@ def test_kernel_gives_the_papers_gradient_and_hessian():
     model, state = MODELS["2 MHz"], np.array([9.0, -4, 12, 3])
     z = values(model, np.zeros(4)) + coloured_noise(model, np.random.default_rng(0), 1)[0]
     fit = Measurements(model, z, 1.0).fit(GEOMETRY, start=state, iterations=0)
-    inverse = np.linalg.inv(paper.coherence(model.offsets, model.shape) + model.epsilon * np.eye(81))
-    arguments = (model.offsets, model.shape, GEOMETRY, state)
+    inverse = np.linalg.inv(model.coherence() + paper.DEFAULT_EPSILON * np.eye(81))
     gradient, hessian = np.zeros(4), np.zeros((4, 4))
     for h, j, weight, own, gain in zip(
-        paper.expected(*arguments), paper.jacobian(*arguments), inverse, z, model.efficiency
+        model.expected(GEOMETRY, state), model.jacobian(GEOMETRY, state), inverse, z, model.efficiency
     ):
         amplitude = h @ weight @ own / (h @ weight @ h)
         j = j - np.outer(h, h @ weight @ j) / (h @ weight @ h)
@@ -110,6 +108,27 @@ def test_prior_and_weights_count():
     assert measurements.own_peak(2, 0.0, 350.0)[0] == pytest.approx(120, abs=3)
     held = measurements.fit(GEOMETRY, prior=Prior(np.full(4, 5.0), 1e4 * np.eye(4)))
     assert held.state == pytest.approx(np.full(4, 5.0), abs=0.01)
+
+
+def test_each_satellite_may_have_its_own_shape_and_the_state_any_length():
+    kinds = [MODELS[name] for name in ("2 MHz", "triangle", "30 MHz")]
+    own = [kinds[s % 3] for s in range(7)]
+    mixed = paper.Model(RANGES, [m.shapes[0] for m in own], [m.epsilon[0] for m in own])
+    wide, state = np.column_stack([GEOMETRY, np.arange(7) % 2]), np.array([9.0, -4, 12, 3, 7])
+    for s, model in enumerate(own):
+        assert np.array_equal(mixed.expected(wide, state)[s], model.expected(wide, state)[s])
+        assert np.array_equal(mixed.jacobian(wide, state)[s], model.jacobian(wide, state)[s])
+        assert np.array_equal(mixed.whitener[s], model.whitener[s])
+    z = (AMPLITUDES * mixed.expected(wide, state)).astype(np.complex64)
+    assert Measurements(mixed, z, 1.0).fit(wide).state == pytest.approx(state, abs=0.3)
+
+
+def test_power_is_that_of_the_fit_and_greatest_at_the_truth():
+    model, state = MODELS["2 MHz"], np.array([9.0, -4, 12, 3])
+    measurements = Measurements(model, values(model, state), 1.0)
+    power = measurements.power_at((GEOMETRY @ state)[:, None] + [-40, 0, 40])
+    assert power[:, 1] == pytest.approx(measurements.fit(GEOMETRY, start=state, iterations=0).power)
+    assert np.all(power.argmax(1) == 1)
 
 
 def test_measured_shape_follows_the_front_end():

@@ -12,7 +12,7 @@ import numpy as np
 from ..gnss.errors import SsdpeError
 from ..gnss.signal import Signal
 from ..numerics.arrays import FloatArray
-from .model import Model, coherence, jacobian
+from .model import Model
 
 
 @dataclass(frozen=True)
@@ -34,16 +34,10 @@ class Sensitivity:
         return 1 - self.weight_j
 
 
-def regularised_coherence(model: Model) -> FloatArray:
-    """R + εI, (satellite, point, point)."""
-    return coherence(model.offsets, model.shape) + model.epsilon * np.eye(model.offsets.shape[1])
-
-
 def design_information(model: Model, truth: FloatArray) -> FloatArray:
     """JᵀR⁻¹J, (satellite, case), when the signal lies at those (satellite, case) offsets from the centre."""
-    apart = truth[:, None, :] - model.offsets[:, :, None]
-    value, slope = model.shape.signal(apart), model.shape.signal.slope(apart)
-    both = np.linalg.solve(regularised_coherence(model), np.concatenate([value, slope], axis=2))
+    value, slope = (each.transpose(0, 2, 1) for each in model.along(truth))
+    both = np.linalg.solve(model.regularised_coherence(), np.concatenate([value, slope], axis=2))
     weighted_value, weighted_slope = np.split(both, 2, axis=2)
     taken_by_amplitude = (value * weighted_slope).sum(1) ** 2 / ((value * weighted_value).sum(1) + 1e-30)
     return 2 * ((slope * weighted_slope).sum(1) - taken_by_amplitude)
@@ -66,8 +60,8 @@ def sensitivity(model: Model, geometry: FloatArray, amplitude: FloatArray, varia
     J and R have different units, so the weights change with the scale of the samples.
     """
     unknowns = geometry.shape[1]
-    slopes = amplitude[:, None, None] * jacobian(model.offsets, model.shape, geometry, np.zeros(unknowns))
-    weighted = np.linalg.solve(variance * regularised_coherence(model), slopes).reshape(-1, unknowns)
+    slopes = amplitude[:, None, None] * model.jacobian(geometry, np.zeros(unknowns))
+    weighted = np.linalg.solve(variance * model.regularised_coherence(), slopes).reshape(-1, unknowns)
     bound = np.linalg.inv(slopes.reshape(-1, unknowns).T @ weighted)
     gain = weighted @ bound
     return Sensitivity(-2 * gain @ bound.T, gain @ gain.T)

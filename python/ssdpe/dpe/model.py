@@ -1,44 +1,110 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's measurement model z = h(Γ) + ν for one domain: position and clock, or velocity and drift.
 
-For one satellite every point differs only in one offset: range, or range rate.
+For one satellite every point differs only in one offset: range, or range rate. The state Γ puts the
+truth at the offset `geometry[s] · Γ`, so h and J come from one function of that offset, `correlation`.
 Values are relative to the satellite's complex amplitude, and R to the variance of one correlation.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import FloatArray
-from .shape import Shape
+from ..numerics.arrays import FloatArray, IntArray, inner_kernel, short_kernel
+from .shape import Shape, peak_at
 
 DEFAULT_EPSILON = 1e-3
 TRIANGLE_EPSILON = 1e-2  # the triangle's cusp is never in the data, and R⁻¹ magnifies the misfit
 
 
-def expected(offsets: FloatArray, shape: Shape, geometry: FloatArray, state: FloatArray) -> FloatArray:
-    """Noise-free correlation, (satellite, point), if the truth is `state` off centre: the paper's h."""
-    return shape.signal((geometry @ state)[:, None] - offsets)
+class Replicas(NamedTuple):
+    """A `Model` as kernels take it."""
+
+    offsets: FloatArray  # (satellite, point)
+    tables: FloatArray  # each distinct `Peak.table` of the signals, end to end
+    rows: IntArray  # (satellite, 2): where its table begins and ends
+    steps: FloatArray  # (satellite,): its `Peak.step`
 
 
-def jacobian(offsets: FloatArray, shape: Shape, geometry: FloatArray, state: FloatArray) -> FloatArray:
-    """∂h/∂Γ, (satellite, point, unknown): the paper's J."""
-    slope = shape.signal.slope((geometry @ state)[:, None] - offsets)
-    return slope[:, :, None] * geometry[:, None, :]
+@inner_kernel
+def correlation(replicas: Replicas, s: int, truth: float, h: FloatArray, slope: FloatArray) -> None:
+    """Fill in satellite s's h = ℜ(truth − offset) at every point, and its derivative by `truth`."""
+    table, step = replicas.tables[replicas.rows[s, 0] : replicas.rows[s, 1]], replicas.steps[s]
+    for k in range(replicas.offsets.shape[1]):
+        h[k], slope[k] = peak_at(table, step, truth - replicas.offsets[s, k])
 
 
-def coherence(offsets: FloatArray, shape: Shape) -> FloatArray:
-    """Noise correlation between sampling points, (satellite, point, point): the paper's R."""
-    return shape.noise(offsets[:, :, None] - offsets[:, None, :])
+@short_kernel
+def _correlations(replicas: Replicas, truth: FloatArray) -> tuple[FloatArray, FloatArray]:
+    size = (*truth.shape, replicas.offsets.shape[1])
+    h, slope = np.empty(size), np.empty(size)
+    for s, case in np.ndindex(truth.shape):
+        correlation(replicas, s, truth[s, case], h[s, case], slope[s, case])
+    return h, slope
 
 
 class Model:
-    """Replica offsets and a shape, with the factors of R that every epoch sampled that way shares."""
+    """Replica offsets, (satellite, point), with the factors of R that every epoch sampled that way shares.
 
-    def __init__(self, offsets: FloatArray, shape: Shape, epsilon: float = DEFAULT_EPSILON) -> None:
+    `shape` and `epsilon` are each one for all satellites, or one per satellite.
+    """
+
+    def __init__(
+        self,
+        offsets: FloatArray,
+        shape: Shape | Sequence[Shape],
+        epsilon: float | Sequence[float] | FloatArray = DEFAULT_EPSILON,
+    ) -> None:
         self.offsets = offsets
-        self.shape = shape
-        self.epsilon = epsilon
+        self.shapes = (shape,) * len(offsets) if isinstance(shape, Shape) else tuple(shape)
+        if len(self.shapes) != len(offsets):
+            raise ValueError(f"{len(self.shapes)} shapes for {len(offsets)} satellites")
+        self.epsilon = np.full(len(offsets), epsilon, float)
+
+    def along(self, truth: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """h and its slope, each (satellite, case, point), for signals at `truth`, (satellite, case)."""
+        if len(truth) != len(self.offsets):
+            raise ValueError(f"offsets for {len(truth)} satellites, not {len(self.offsets)}")
+        return _correlations(self.replicas, np.ascontiguousarray(truth, float))
+
+    def expected(self, geometry: FloatArray, state: FloatArray) -> FloatArray:
+        """Noise-free correlation, (satellite, point), if the truth is `state` off centre: the paper's h."""
+        return self.along((geometry @ state)[:, None])[0][:, 0]
+
+    def jacobian(self, geometry: FloatArray, state: FloatArray) -> FloatArray:
+        """∂h/∂Γ, (satellite, point, unknown): the paper's J."""
+        slope = self.along((geometry @ state)[:, None])[1][:, 0]
+        return slope[:, :, None] * geometry[:, None, :]
+
+    def coherence(self) -> FloatArray:
+        """Noise correlation between sampling points, (satellite, point, point): the paper's R."""
+        return np.array([self._coherence_of(s, 0.0) for s in range(len(self.offsets))])
+
+    def regularised_coherence(self) -> FloatArray:
+        """R + εI, which can be inverted even where points coincide."""
+        return np.array([self._coherence_of(s, epsilon) for s, epsilon in enumerate(self.epsilon)])
+
+    def _coherence_of(self, s: int, epsilon: float) -> FloatArray:
+        offsets = self.offsets[s]
+        matrix = self.shapes[s].noise(offsets[:, None] - offsets)
+        matrix.flat[:: len(offsets) + 1] += epsilon
+        return matrix
+
+    @cached_property
+    def replicas(self) -> Replicas:
+        peaks = [shape.signal for shape in self.shapes]
+        distinct = list(dict.fromkeys(peaks))
+        tables = [peak.table for peak in distinct]
+        edges = np.cumsum([0, *map(len, tables)])
+        which = np.array([distinct.index(peak) for peak in peaks], int)
+        return Replicas(
+            np.ascontiguousarray(self.offsets, float),
+            tables[0] if len(tables) == 1 else np.vstack([np.empty((0, 2)), *tables]),
+            np.column_stack([edges[which], edges[which + 1]]),
+            np.array([peak.step for peak in peaks], float),
+        )
 
     @cached_property
     def whitener(self) -> FloatArray:
@@ -47,16 +113,15 @@ class Model:
 
         satellites, points = self.offsets.shape
         padded = np.zeros((satellites, points, -(-points // 32) * 32), np.float32)
-        for s in range(satellites):
-            regularised = coherence(self.offsets[s : s + 1], self.shape)[0] + self.epsilon * np.eye(points)
-            padded[s, :, :points] = dtrtri(np.linalg.cholesky(regularised), lower=1)[0].T
+        for s, epsilon in enumerate(self.epsilon):
+            padded[s, :, :points] = dtrtri(np.linalg.cholesky(self._coherence_of(s, epsilon)), lower=1)[0].T
         return padded
 
     @cached_property
     def efficiency(self) -> FloatArray:
         """(satellite,): true information over what R + εI claims, since the data hold no noise εI."""
         whitener = self.whitener[:, :, : self.offsets.shape[1]].astype(float)
-        slope = np.einsum("sk,skn->sn", self.shape.signal.slope(-self.offsets), whitener)
+        slope = np.einsum("sk,skn->sn", self.along(np.zeros((len(whitener), 1)))[1][:, 0], whitener)
         gains = np.einsum("skn,sn->sk", whitener, slope)
         claimed = (slope**2).sum(1) + 1e-30
         return claimed / np.maximum(claimed - self.epsilon * (gains**2).sum(1), 0.2 * claimed)

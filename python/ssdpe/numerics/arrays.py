@@ -48,3 +48,8 @@ def short_kernel(function: _Function) -> _Function:
 def short_vector_kernel(function: _Function) -> _Function:
     """A `vector_kernel` that keeps the GIL."""
     return _compile(function, fastmath=_VECTOR_MATH)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """A `short_vector_kernel` for inner loops. It may make no array, and so need not count references."""
+    return _compile(function, fastmath=_VECTOR_MATH, _nrt=False)

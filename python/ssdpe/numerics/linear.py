@@ -7,6 +7,20 @@ from .arrays import FloatArray, short_kernel
 
 
 @short_kernel
+def dot(left: FloatArray, right: FloatArray) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@short_kernel
+def add_scaled(base: FloatArray, factor: float, vector: FloatArray, out: FloatArray) -> None:
+    for i in range(len(out)):
+        out[i] = base[i] + factor * vector[i]
+
+
+@short_kernel
 def product(left: FloatArray, right: FloatArray) -> FloatArray:
     out = np.zeros((left.shape[0], right.shape[1]))
     for i in range(left.shape[0]):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from ...dpe.model import coherence
+from ...dpe.model import Model
 from ..plan import Plan
 from ..result import Result, columns
 from ..scene import PAPER
@@ -19,7 +19,8 @@ def run(plan: Plan) -> Result:
     simulated = np.cov(values.reshape(len(values), -1).T) / in_phase_variance
     variance = np.diag(simulated).mean()
     matrices = {"simulated": simulated / variance}
-    matrices |= {name: block_diag(*coherence(OFFSETS_M, shape)) for name, (shape, _) in code_shapes().items()}
+    for name, (shape, _) in code_shapes().items():
+        matrices[name] = block_diag(*Model(OFFSETS_M, shape).coherence())
     same = block_diag(*np.ones((*OFFSETS_M.shape, OFFSETS_M.shape[1]))) > 0
     rows = [
         {

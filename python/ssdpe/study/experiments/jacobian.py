@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...dpe.model import expected, jacobian
+from ...dpe.model import Model
 from ...dpe.sampling import Design, replica_offsets
-from ...dpe.shape import Shape
 from ...numerics.arrays import FloatArray
 from ..plan import Plan
 from ..result import Result, columns
@@ -18,9 +17,9 @@ _PAPER_STEP = 5.0
 _SMALL_STEP = 1e-4
 
 
-def _differences(offsets: FloatArray, shape: Shape, ahead: float, behind: float) -> FloatArray:
+def _differences(model: Model, ahead: float, behind: float) -> FloatArray:
     changes = [
-        expected(offsets, shape, GEOMETRY, ahead * axis) - expected(offsets, shape, GEOMETRY, -behind * axis)
+        model.expected(GEOMETRY, ahead * axis) - model.expected(GEOMETRY, -behind * axis)
         for axis in np.eye(4)
     ]
     return np.stack(changes, axis=2) / (ahead + behind)
@@ -31,9 +30,10 @@ def run(plan: Plan) -> Result:
     cases["doppler"] = replica_offsets(GEOMETRY, Design.grid().velocity_mps), ideal_shapes(PAPER)[1], 0.1
     rows, points = [], {}
     for name, (offsets, shape, step) in cases.items():
-        analytic = jacobian(offsets, shape, GEOMETRY, np.zeros(4))
-        forward = _differences(offsets, shape, step, 0.0)
-        central = _differences(offsets, shape, _SMALL_STEP, _SMALL_STEP)
+        model = Model(offsets, shape)
+        analytic = model.jacobian(GEOMETRY, np.zeros(4))
+        forward = _differences(model, step, 0.0)
+        central = _differences(model, _SMALL_STEP, _SMALL_STEP)
         size = np.linalg.norm(analytic)
         rows.append(
             {"shape": name, "forward_step": step, "forward_misfit": np.linalg.norm(forward - analytic) / size}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...dpe.model import expected
+from ...dpe.model import Model
 from ..plan import Plan
 from ..result import Result, columns
 from .paper_setting import GEOMETRY, OFFSETS_M, centred_values, code_shapes
@@ -19,7 +19,7 @@ def run(plan: Plan) -> Result:
     points["simulated"] = mean.ravel()
     rows = []
     for name, (shape, _) in code_shapes().items():
-        model = expected(OFFSETS_M, shape, GEOMETRY, np.zeros(4))
+        model = Model(OFFSETS_M, shape).expected(GEOMETRY, np.zeros(4))
         model *= (model * mean).sum() / (model**2).sum()
         points[name] = model.ravel()
         misfit = np.abs(model - mean)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ...dpe.model import jacobian
 from ..plan import Plan
 from ..result import Result, columns
 from .paper_setting import GEOMETRY, PLANE_CENTRE_M, Plane, code_shapes, plane_model
@@ -19,7 +18,7 @@ def run(plan: Plan) -> Result:
     for name, each in code_shapes().items():
         model = plane_model(GEOMETRY, 100.0, *each)
         path = plane.fit(model, _START_M).path
-        along = [jacobian(model.offsets, model.shape, GEOMETRY[:, :2], state) for state in path]
+        along = [model.jacobian(GEOMETRY[:, :2], state) for state in path]
         slopes[name] = 1e3 * np.reshape(along, (len(path), -1, 2))
         for step, (east_m, north_m) in enumerate(path + PLANE_CENTRE_M):
             now, before = slopes[name][step], slopes[name][max(step - 1, 0)]
