@@ -82,7 +82,7 @@ class Domain:
         _, own = replace(self, search=None)._fit(snr, estimate.used, prior, start)
         scale = estimate.used / np.sqrt(own.variance)
         rows = self.geometry[:, :4] * scale[:, None]
-        misfits = (own.offsets - self.geometry @ np.r_[estimate.path[-1], start[4:]]) * scale
+        misfits = (own.offsets - self.geometry @ estimate.path[-1]) * scale
         explained = rows @ np.linalg.lstsq(rows, misfits, rcond=None)[0]
         if not explained @ explained < _MOST_CHI_SQUARE:
             raise NoFix(f"the correlation values contradict the estimator's {self.name}")
@@ -113,7 +113,7 @@ class Domain:
                 self._at_peak(fit, offsets, information),
                 information,
                 used,
-                search.path,
+                np.c_[search.path, np.tile(start[4:], (len(search.path), 1))],
                 search.correlations,
             ), residuals
         return Estimate(offsets, information, used, fit.path, self.values.size), residuals
