@@ -13,6 +13,8 @@ _RUNS = {
     "GS-DPE": {"method": "gs", "filter": "none"},
     "SS-DPE, filtered": {"method": "ss", "filter": "kalman"},
 }
+_ESTIMATORS = {"ss": "SS-DPE", "gs": "GS-DPE, coarse to fine", "paper_grid": "GS-DPE, the paper's grid"}
+_TIMED_EPOCHS = 3  # enough for a median; the paper's grid takes a third of a second for each
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +27,7 @@ def run(args: argparse.Namespace) -> int:
     from ..io.values import parse_number
     from ..sim.case import write_case
     from ..sim.scenario import Scenario
+    from ..study import run_experiment
     from ..study.cases import Case
     from .solve import solve
 
@@ -38,9 +41,8 @@ def run(args: argparse.Namespace) -> int:
     case = Case.load(write_case(scenario, folder / "drive.LS3W", "ls3w"))
     options = case.options | {"truth": str(case.truth), "quiet": True}
     warm_up()
-    solve(
-        str(case.recording), options | {"method": "gs", "duration": 0.04}
-    )  # so that no time below holds a compile
+    # A first run of the grid too, so that no time below holds a compile.
+    solve(str(case.recording), options | {"method": "gs", "duration": 0.04})
 
     print(
         f"\n{'':17}{'fixes':>8}{'horizontal':>12}{'vertical':>10}{'velocity':>11}{'correlations':>14}{'time':>8}"
@@ -48,10 +50,7 @@ def run(args: argparse.Namespace) -> int:
     tables = {}
     for name, settings in _RUNS.items():
         tables[name] = folder / f"{settings['method']}-{settings['filter']}.csv"
-        outputs = [
-            str(tables[name]),
-            *([str(folder / "report.html")] if settings["filter"] == "kalman" else []),
-        ]
+        outputs = [str(tables[name])] + [str(folder / "report.html")] * (settings["filter"] == "kalman")
         began = time.perf_counter()
         summary, _ = solve(str(case.recording), options | settings | {"output": outputs})
         if not summary.compared:
@@ -67,8 +66,16 @@ def run(args: argparse.Namespace) -> int:
             f"{time.perf_counter() - began:6.1f} s",
             flush=True,
         )
-    print("\nErrors are RMS against the truth; correlations are per epoch; times include acquisition.")
-    print(f"Plot: {folder / 'errors.png'}\nReport: {folder / 'report.html'}", flush=True)
+    print("Errors are RMS; correlations are per epoch; times are whole runs, and mostly the correlator's.")
+
+    print("\nThe estimator alone, for one epoch in the paper's setting (4 satellites, 5 MHz):", flush=True)
+    costs = run_experiment("counts", runs=_TIMED_EPOCHS).table
+    for method, count, ms in zip(costs["method"], costs["correlations"], costs["estimator_ms"]):
+        if method in _ESTIMATORS:
+            print(f"{_ESTIMATORS[method]:25}{count:14,} correlations{ms:10.2f} ms")
+
+    print(f"\nPlot: {folder / 'errors.png'}\nReport: {folder / 'report.html'}")
+    print(f"To solve it yourself:\n  {case.command()}", flush=True)
     _plot(tables, case.truth, folder / "errors.png")
     return 0
 

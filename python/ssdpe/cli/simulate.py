@@ -26,6 +26,7 @@ def run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     from ..sim.case import write_case
+    from ..study.cases import Case
 
     out = as_path(args.out)
     suffix = out.suffix[1:].lower()
@@ -41,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
 
         case = write_case(scenario, out, format, progress=advance, inputs=inputs)
     print(f"{out}: {scenario.duration_s:g} s of {format} at {scenario.rate_hz / 1e6:g} MHz")
-    print(f"{case}: names its RINEX file, its truth and the options for ssdpe solve")
+    print(f"{case}: names its RINEX file and its truth. To solve it:\n  {Case.load(case).command()}")
     return 0
 
 

@@ -2,6 +2,8 @@
 """A case file: a recording with its options, RINEX file and truth, as `ssdpe simulate` writes it."""
 
 import json
+import os
+import shlex
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
@@ -38,7 +40,7 @@ class Case:
             )
             lat_deg, lon_deg, _ = case["start_llh"]
             hints = {"nav": [str(path.parent / case["nav"])], "time": utc.isoformat()}
-            hints["near"] = f"{lat_deg + 0.2:.2f},{lon_deg - 0.2:.2f}"
+            hints["near"] = f"{min(lat_deg + 0.2, 90):.2f},{max(lon_deg - 0.2, -180):.2f}"
             truth = path.parent / case["truth"] if case.get("truth") else None
             return cls(path.parent / case["recording"], options | hints, float(case["seconds"]), truth)
         except (ValueError, KeyError, TypeError, AttributeError):
@@ -46,10 +48,16 @@ class Case:
 
     def words(self) -> list[str]:
         """The arguments of `ssdpe solve`."""
-        words = [str(self.recording)]
+        name = str(self.recording)
+        words = ["./" + name if name.startswith("-") else name]
         for key, value in self.options.items():
             flag = "--" + key.replace("_", "-")
             words.append(
                 flag if value is True else f"{flag}={value[0] if isinstance(value, list) else value}"
             )
         return words
+
+    def command(self) -> str:
+        """A shell command that solves the case and prints its errors."""
+        truth = [f"--truth={self.truth}"] if self.truth else []
+        return shlex.join([os.environ.get("SSDPE_COMMAND", "ssdpe"), "solve", *self.words(), *truth])
