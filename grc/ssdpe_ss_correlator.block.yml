@@ -185,7 +185,7 @@ documentation: |-
 
     Parameters
     Sample Rate: 1 MHz to 500 MHz. 0 takes it from the tags of an SS-DPE or UHD source; other sources need it.
-    Navigation File, Time, Near: hints, none of them needed. With the day's RINEX file, the UTC of the first sample within 5 minutes (like 2022-01-01T12:00:00Z, or now) and a place within 100 km, the first epoch has a fix. Without them it takes 20 s to 40 s of signal.
+    Navigation File, Time, Near: hints, none of them needed. With the day's RINEX file, the UTC of the first sample within 5 minutes (like 2022-01-01T12:00:00Z, or now) and a place within 100 km, the first epoch has a fix. Without them it must first read the ephemerides from the signal.
     Input: Recording solves every epoch and makes the source wait. Live radio never holds up the source, and skips epochs when it is behind.
     Alpha, Position Step, Velocity Step: the paper's α and β. There are 2(α+1)⁴ sampling points.
     Points File: sampling points from ssdpe design, in place of those three.
