@@ -136,7 +136,7 @@ def test_the_picture_never_replaces_an_input(simulated, inspect, tmp_path):
 
 def test_a_picture_that_cannot_be_written_is_reported(simulated, inspect, tmp_path):
     (tmp_path / "full.png").symlink_to("/dev/full")
-    assert "No space left" in inspect(simulated, *MOUNTAIN, "-o", tmp_path / "full.png", status=2)
+    assert "the disk is full" in inspect(simulated, *MOUNTAIN, "-o", tmp_path / "full.png", status=2)
     assert ".png" in inspect(simulated, *MOUNTAIN, "-o", tmp_path / "a.csv", status=2)
 
 

@@ -51,7 +51,7 @@ def test_a_tuner_offset_and_a_loss_are_told_apart(spoilt):
 
 
 def test_the_effort_is_bounded_and_the_span_says_so(spoilt, monkeypatch):
-    monkeypatch.setattr(losses, "_MOST_SIGHTINGS", 20)
+    monkeypatch.setattr(losses, "_MOST_MEASUREMENTS", 20)
     starts = np.arange(1, 10) * 60_000
     continuity = spoilt(starts, 34).continuity
     assert 0 < len(continuity.losses) == (starts < continuity.last - 4 * PERIOD).sum() < len(starts)

@@ -2,14 +2,15 @@
 """ssdpe inspect: what a recording holds, and what looks wrong with it."""
 
 import argparse
-import os
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from ..gnss.errors import SsdpeError
+from ..io.files import as_path
+from ..io.results.target import Target, identity
 from .receiver_options import RECEIVER_KEYS, gather_options, hints_of
 from .recording_options import RECORDING_KEYS, add_recording_arguments
 
@@ -29,27 +30,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..diagnosis.examination import examine, open_reading
+    from ..diagnosis.examination import examine
     from ..diagnosis.findings import findings
     from ..diagnosis.oscillator import oscillator
     from ..diagnosis.text import describe
 
     options = gather_options(args, _KEYS)
     hints = hints_of(options)
-    if args.picture is not None:
-        named = [args.recording, args.config, *options.get("nav", ())]
-        _check_picture(
-            args.picture, [*open_reading(args.recording, options)[0].info.files, *filter(None, named)]
-        )
+    picture = None if args.picture is None else _picture_target(args, options)
     examination = examine(args.recording, options)
     clock = oscillator(examination.best, hints)
     verdicts = [each.text for each in findings(examination, bool(clock and clock.mirrored))]
     rows = describe(examination, clock) + [("problem", text) for text in verdicts]
     _print_rows(rows if verdicts else [*rows, ("verdict", "nothing looks wrong")])
-    if args.picture is not None:
+    if picture:
         from ..diagnosis.picture import draw
 
-        _save(Path(args.picture).expanduser(), draw(examination, verdicts))
+        picture.connect()
+        picture.commit(draw(examination, verdicts))
     return 0
 
 
@@ -61,30 +59,13 @@ def _print_rows(rows: Iterable[tuple[str, str]]) -> None:
         print(label.ljust(_LABEL_WIDTH) + ("\n" + " " * _LABEL_WIDTH).join(lines))
 
 
-def _check_picture(name: str, inputs: Iterable[str | Path]) -> None:
-    from ..io.files import as_path
-    from ..io.results.target import Target, identity
+def _picture_target(args: argparse.Namespace, options: Mapping[str, Any]) -> Target:
+    from ..diagnosis.examination import open_reading
 
-    path = as_path(name)
+    named = filter(None, [args.recording, args.config, *options.get("nav", ())])
+    path, inputs = as_path(args.picture), [*open_reading(args.recording, options)[0].info.files, *named]
     if identity(path) in {identity(as_path(each)) for each in inputs}:
         raise SsdpeError(f"{path}: is an input, and would be overwritten. Choose another name.")
     if path.suffix.lower() != ".png":
         raise SsdpeError(f"{path}: the picture is a PNG file. Give a name that ends in .png.")
-    Target(path, follow=False)  # refuses a place that cannot be written
-
-
-def _save(path: Path, data: bytes) -> None:
-    """An earlier file is replaced only by a whole new one. A link stays a link."""
-    real = Path(os.path.realpath(path))
-    staged = real.with_name(f".ssdpe-{os.urandom(6).hex()}.part")
-    try:
-        if path.exists() and not path.is_file():
-            path.write_bytes(data)
-        else:
-            try:
-                staged.write_bytes(data)
-                staged.replace(real)
-            finally:
-                staged.unlink(missing_ok=True)
-    except OSError as error:
-        raise SsdpeError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
+    return Target(path, follow=False)  # refuses a place that cannot be written

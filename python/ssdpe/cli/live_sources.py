@@ -13,14 +13,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..gnss.errors import SsdpeError, flag
+from .options import Groups, add_groups
 
 if TYPE_CHECKING:
     from ..blocks.pipe_source import PipeSource
     from ..blocks.radio_source import Gain, RadioSource
     from ..io.readers.codecs import Codec
 
-# By group: each key's placeholder in the help (None for a switch), and its help.
-_GROUPS: dict[str, dict[str, tuple[str | None, str]]] = {
+_GROUPS: Groups = {
     "samples": {
         "rate": ("HZ", "sample rate, like 2.048M; a radio has a default"),
         "if": ("HZ", "where L1 lies in the samples; a radio is tuned to L1 minus this (default: 0)"),
@@ -56,14 +56,9 @@ class Feed:
 
 
 def add_source_arguments(parser: argparse.ArgumentParser) -> None:
-    """Every default is None, so that the settings file can fill in what the command line leaves out."""
     text = "a Soapy device string, like driver=rtlsdr; or - for standard input (default)"
     parser.add_argument("device", nargs="?", metavar="DEVICE", help=text)
-    for title, options in _GROUPS.items():
-        group = parser.add_argument_group(title)
-        for key, (placeholder, text) in options.items():
-            kind: dict[str, Any] = {"metavar": placeholder} if placeholder else {"action": "store_true"}
-            group.add_argument(flag(key), dest=key, default=None, help=text, **kind)
+    add_groups(parser, _GROUPS)
 
 
 def open_feed(options: Mapping[str, Any]) -> AbstractContextManager[Feed]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..gnss.errors import SsdpeError, flag
+from .options import LISTS, Groups, add_groups
 
 if TYPE_CHECKING:
     from datetime import datetime
@@ -17,8 +18,7 @@ if TYPE_CHECKING:
     from ..gnss.ephemeris import NavigationData
     from ..gnss.place import Place
 
-# By group: each key's placeholder in the help (None for a switch), and its help.
-_GROUPS: dict[str, dict[str, tuple[str | None, str]]] = {
+_GROUPS: Groups = {
     "hints (each shortens the start; none is needed)": {
         "nav": ("RINEX", "navigation file; may be given more than once"),
         "time": (
@@ -57,8 +57,7 @@ _GROUPS: dict[str, dict[str, tuple[str | None, str]]] = {
     },
 }
 RECEIVER_KEYS = tuple(key for group in _GROUPS.values() for key in group)
-_LISTS = ("nav", "output")
-_PATHS = (*_LISTS, "points", "truth")
+_PATHS = (*LISTS, "points", "truth")
 # Each with its unit, unless its name ends in it.
 _NUMBERS = {"bandwidth": "Hz", "elevation_mask": "degrees"} | dict.fromkeys(
     ("epoch_ms", "alpha", "beta_m", "beta_mps", "grid_alpha", "grid_beta_m", "grid_beta_mps"), ""
@@ -66,15 +65,8 @@ _NUMBERS = {"bandwidth": "Hz", "elevation_mask": "degrees"} | dict.fromkeys(
 
 
 def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
-    """Every default is None, so that the settings file can fill in what the command line leaves out."""
     parser.add_argument("--config", metavar="YAML", help="settings file; its keys are these options' names")
-    for title, options in _GROUPS.items():
-        group = parser.add_argument_group(title)
-        for key, (placeholder, text) in options.items():
-            kind: dict[str, Any] = {"metavar": placeholder} if placeholder else {"action": "store_true"}
-            kind |= {"action": "append"} if key in _LISTS else {}
-            flags = ["-o", flag(key)] if key == "output" else [flag(key)]
-            group.add_argument(*flags, dest=key, default=None, help=text, **kind)
+    add_groups(parser, _GROUPS)
 
 
 def gather_options(args: argparse.Namespace, keys: Iterable[str]) -> dict[str, Any]:
@@ -84,7 +76,7 @@ def gather_options(args: argparse.Namespace, keys: Iterable[str]) -> dict[str, A
     keys = tuple(keys)
     options = _read_settings(Path(args.config), keys) if args.config else {}
     options |= {key: getattr(args, key) for key in keys if getattr(args, key) is not None}
-    options |= {key: _listed(key, options[key], Path()) for key in _LISTS if key in options}
+    options |= {key: _listed(key, options[key], Path()) for key in LISTS if key in options}
     return options | {"quiet": parse_switch(options.get("quiet", False), "--quiet"), "config": args.config}
 
 
@@ -113,14 +105,14 @@ def _read_settings(path: Path, keys: tuple[str, ...]) -> dict[str, Any]:
         value = given.get(key)
         if value is None or (key == "truth" and not str(value).lower().endswith(".csv")):
             continue
-        names = value if isinstance(value, list) and key in _LISTS else [value]
+        names = value if isinstance(value, list) and key in LISTS else [value]
         if not all(isinstance(name, str) for name in names):
             raise SsdpeError(
-                f"{path}: {key} must be a file name{', or a list of them' if key in _LISTS else ''}"
+                f"{path}: {key} must be a file name{', or a list of them' if key in LISTS else ''}"
             )
-        names = _listed(key, names, path.parent) if key in _LISTS else names
+        names = _listed(key, names, path.parent) if key in LISTS else names
         paths = [str(path.parent / Path(name).expanduser()) for name in names]
-        given[key] = paths if key in _LISTS else paths[0]
+        given[key] = paths if key in LISTS else paths[0]
     try:
         receiver_arguments(given)
         _time_and_place(given)

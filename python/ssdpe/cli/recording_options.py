@@ -8,10 +8,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .options import add_groups
+
 if TYPE_CHECKING:
     from ..blocks.recording_source import RecordingSource
 
-# Each key's placeholder in the help (None for a switch), and its help.
 _OPTIONS = {
     "format": (
         "TYPE",
@@ -37,12 +38,8 @@ RECORDING_KEYS = tuple(_OPTIONS)
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
-    """Every default is None, so that a settings file can fill in what the command line leaves out."""
     parser.add_argument("recording", metavar="RECORDING", help="file of samples")
-    group = parser.add_argument_group("recording")
-    for key, (placeholder, text) in _OPTIONS.items():
-        kind: dict[str, Any] = {"metavar": placeholder} if placeholder else {"action": "store_true"}
-        group.add_argument("--" + key.replace("_", "-"), dest=key, default=None, help=text, **kind)
+    add_groups(parser, {"recording": _OPTIONS})
 
 
 def source_block(path: str | Path, options: Mapping[str, Any]) -> RecordingSource:

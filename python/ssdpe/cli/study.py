@@ -9,7 +9,7 @@ from ..gnss.errors import SsdpeError
 from ..io.files import as_path
 from ..io.values import parse_count
 from ..study.catalogue import EXPERIMENTS, QUICK_RUNS, RUNS, check_name, check_size, run_experiment
-from .cluster import add_cluster_arguments, open_workers
+from ..study.workers import Workers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--quick", action="store_true", help=f"{QUICK_RUNS} runs, coarser sweeps and a short drive")
     add("--runs", metavar="N", help=f"Monte Carlo runs; default {RUNS}")
     add("--seed", metavar="N", default="0", help="default: %(default)s")
-    add_cluster_arguments(parser, "local processes; default: one per core")
+    add("--jobs", metavar="N", help="local processes; default: one per core")
+    add("--scheduler", metavar="ADDRESS", help="work on this Dask cluster: tcp://HOST:PORT")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -32,7 +33,8 @@ def run(args: argparse.Namespace) -> int:
         check_name(name)
     check_size(runs, seed)
     folder = as_path(args.output)
-    with open_workers(args) as workers:
+    jobs = None if args.jobs is None else parse_count(args.jobs, "--jobs")
+    with Workers(jobs, args.scheduler) as workers:
         _make_folder(folder)
         for name in names:
             result = run_experiment(

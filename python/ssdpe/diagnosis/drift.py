@@ -13,7 +13,7 @@ import numpy as np
 from ..acquisition.snapshot import Observation
 from ..gnss.signal import GPS_L1CA
 from ..numerics.arrays import FloatArray
-from .losses import follow_codes
+from .losses import track_codes
 from .reading import SNAPSHOT_S, View
 
 _LONGEST_S = 1.0  # in which no oscillator moves a code by half a period
@@ -75,7 +75,7 @@ def longest_drift(view: View) -> Drift | None:
     reading, rate_hz = view.reading, view.reading.info.rate_hz
     first = view.index
     end = first + min(reading.gapless(first), int((_LONGEST_S + SNAPSHOT_S) * rate_hz))
-    if (continuity := follow_codes(view, _LONGEST_S + SNAPSHOT_S)) and continuity.losses:
+    if (continuity := track_codes(view, _LONGEST_S + SNAPSHOT_S)) and continuity.losses:
         first, end = continuity.longest_unbroken
     longest = end - first - SNAPSHOT_S * rate_hz - 1
     return next(filter(None, (_drift(view, first, int(share * longest)) for share in (1.0, 0.5, 0.2))), None)

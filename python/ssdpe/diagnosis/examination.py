@@ -14,7 +14,7 @@ from ..io.values import parse_switch
 from .drift import Drift, longest_drift
 from .layouts import toggled
 from .levels import Statistics, measure
-from .losses import Continuity, follow_codes
+from .losses import Continuity, track_codes
 from .reading import SHORTEST_S, Reading, View
 from .search import Search, is_interleaved
 from .usual import usual_if, usual_rate
@@ -55,7 +55,7 @@ def examine(path: str | Path, options: Mapping[str, Any], effort_share: float = 
     statistics = measure(best.reading)
     if not unstated and _dodges_tone(search.as_given.reading, best.reading, statistics):
         return Examination(search.as_given, unstated, search.as_given, measure(reading), None, None)
-    return Examination(search.as_given, unstated, best, statistics, drift, follow_codes(best))
+    return Examination(search.as_given, unstated, best, statistics, drift, track_codes(best))
 
 
 def _dodges_tone(given: Reading, other: Reading, statistics: Statistics) -> bool:
@@ -132,5 +132,5 @@ def _if_found_again(
 ) -> tuple[View, Drift | None]:
     if reading is None or reading is view.reading:
         return view, drift
-    other = search.look(reading, offset_hz, view.share, view.periods * GPS_L1CA.period_s)
+    other = search.acquire(reading, offset_hz, view.share, view.periods * GPS_L1CA.period_s)
     return (other, longest_drift(other)) if other.strength_hz > 0.7 * view.strength_hz else (view, drift)

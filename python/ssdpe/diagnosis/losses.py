@@ -24,8 +24,8 @@ _FIRST_STEPS = 5  # their median gives the first excess, whatever was lost in tw
 _LONGEST_STEP_S = 4.0
 _SEARCH_HZ = 500.0  # more than a vehicle changes a Doppler by in a step
 _SPEED_SLACK_MPS = 10.0  # of the mean of two Dopplers against the true mean speed
-_LEAST_JUMP_M = 70.0  # four sigmas of the difference of two sightings, and half a sample at 2 MHz
-_MOST_SIGHTINGS = 300  # bounds the effort to a few seconds
+_LEAST_JUMP_M = 70.0  # four sigmas of the difference of two code phases, and half a sample at 2 MHz
+_MOST_MEASUREMENTS = 300  # bounds the effort to a few seconds
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Continuity:
 
 
 @dataclass(frozen=True)
-class _Sighting:
+class _CodePhases:
     index: int
     satellites: dict[int, Observation]
 
@@ -62,14 +62,14 @@ class _EffortSpentError(Exception):
     pass
 
 
-def follow_codes(view: View, most_s: float = math.inf) -> Continuity | None:
+def track_codes(view: View, most_s: float = math.inf) -> Continuity | None:
     """From the view to the next gap or the end. None if the codes cannot be followed."""
     if len(view.satellites) < _FEWEST or view.reading.image_overlaps:
         return None
-    return _Follower(view).follow(most_s)
+    return _CodeTracker(view).track(most_s)
 
 
-class _Follower:
+class _CodeTracker:
     def __init__(self, view: View) -> None:
         self._view, self._rate_hz = view, view.reading.info.rate_hz
         self._period = GPS_L1CA.period_s * self._rate_hz
@@ -77,11 +77,11 @@ class _Follower:
         periods = max(math.ceil(min(needed_s, SNAPSHOT_S) / GPS_L1CA.period_s), _SHORTEST_PERIODS)
         self._window = math.ceil(periods * self._period) + 1
         self._excess_mps = 0.0  # by which all codes outrun their carriers between losses
-        self._sightings = 0
+        self._measurements = 0
         self._reached = view.index
         self._losses: list[Loss] = []
 
-    def follow(self, most_s: float) -> Continuity | None:
+    def track(self, most_s: float) -> Continuity | None:
         first = self._view.index
         last = first + int(min(self._view.reading.gapless(first), most_s * self._rate_hz)) - self._window
         with suppress(_EffortSpentError):
@@ -91,17 +91,17 @@ class _Follower:
         return Continuity(first, self._reached + self._window, tuple(self._losses))
 
     def _walk(self, first: int, last: int) -> None:
-        seed = _Sighting(first, {each.prn: each for each in self._view.satellites[:_SATELLITES]})
+        seed = _CodePhases(first, {each.prn: each for each in self._view.satellites[:_SATELLITES]})
         starts = range(first, last + 1, self._window)[: _FIRST_STEPS + 1]
-        steps = list(pairwise(filter(None, (self._sight(index, seed) for index in starts))))
+        steps = list(pairwise(filter(None, (self._measure(index, seed) for index in starts))))
         speeds_mps = [gain / self._span_s(*step) for step in steps if (gain := self._gain_m(*step))]
         if len(speeds_mps) >= 3:
             self._excess_mps = float(np.median(speeds_mps))
-        early, index, smooth_s = self._sight(first, seed), first, 0.0
+        early, index, smooth_s = self._measure(first, seed), first, 0.0
         while index < last:
             step = min(max(index - first, self._window), int(_LONGEST_STEP_S * self._rate_hz))
             index = min(index + step, last)
-            late = self._sight(index, early or seed)
+            late = self._measure(index, early or seed)
             if early and late:
                 known = len(self._losses)
                 self._bisect(early, late)
@@ -110,9 +110,9 @@ class _Follower:
                     self._excess_mps += gain_m / (smooth_s + _FIRST_STEPS * self._window / self._rate_hz)
             early = late or early
 
-    def _sight(self, index: int, near: _Sighting) -> _Sighting | None:
-        self._sightings += 1
-        if self._sightings > _MOST_SIGHTINGS:
+    def _measure(self, index: int, near: _CodePhases) -> _CodePhases | None:
+        self._measurements += 1
+        if self._measurements > _MOST_MEASUREMENTS:
             raise _EffortSpentError
         snapshot = self._view.reading.snapshot(index, (self._window - 1) / self._rate_hz)
         found = {}
@@ -120,12 +120,12 @@ class _Follower:
             doppler_hz = near.satellites.get(each.prn, each).doppler_hz
             if seen := snapshot and snapshot.find(each.prn, doppler_hz - _SEARCH_HZ, doppler_hz + _SEARCH_HZ):
                 found[each.prn] = seen
-        return _Sighting(index, found) if len(found) >= _FEWEST else None
+        return _CodePhases(index, found) if len(found) >= _FEWEST else None
 
-    def _span_s(self, early: _Sighting, late: _Sighting) -> float:
+    def _span_s(self, early: _CodePhases, late: _CodePhases) -> float:
         return (late.index - early.index) / self._rate_hz
 
-    def _gains_m(self, early: _Sighting, late: _Sighting) -> Iterator[float]:
+    def _gains_m(self, early: _CodePhases, late: _CodePhases) -> Iterator[float]:
         span_s = self._span_s(early, late)
         for prn in sorted(early.satellites.keys() & late.satellites.keys()):
             before, after = early.satellites[prn], late.satellites[prn]
@@ -133,7 +133,7 @@ class _Follower:
             periods = after.code_periods - before.code_periods - span_s / GPS_L1CA.period_s
             yield periods * GPS_L1CA.period_m - speed_mps * span_s
 
-    def _gain_m(self, early: _Sighting, late: _Sighting) -> float | None:
+    def _gain_m(self, early: _CodePhases, late: _CodePhases) -> float | None:
         """What most codes gain beyond their speed: the mean of those near the one nearest to all."""
         turns = np.exp(2j * np.pi * np.array([*self._gains_m(early, late)]) / GPS_L1CA.period_m)
         if len(turns) < _FEWEST:
@@ -143,10 +143,10 @@ class _Follower:
         alike = apart_m[apart_m.sum(1).argmin()] < self._slack_m(early, late)
         return float(np.angle(turns[alike].sum()) * m_per_rad) if alike.sum() >= _FEWEST else None
 
-    def _slack_m(self, early: _Sighting, late: _Sighting) -> float:
+    def _slack_m(self, early: _CodePhases, late: _CodePhases) -> float:
         return _LEAST_JUMP_M + _SPEED_SLACK_MPS * self._span_s(early, late)
 
-    def _bisect(self, early: _Sighting, late: _Sighting) -> None:
+    def _bisect(self, early: _CodePhases, late: _CodePhases) -> None:
         gain_m = self._gain_m(early, late)
         if gain_m is None or abs(gain_m) > self._slack_m(early, late):
             if middle := self._between(early, late):
@@ -158,11 +158,11 @@ class _Follower:
                 self._losses.append(Loss(early.index + half, late.index + half, samples))
         self._reached = late.index
 
-    def _between(self, early: _Sighting, late: _Sighting) -> _Sighting | None:
+    def _between(self, early: _CodePhases, late: _CodePhases) -> _CodePhases | None:
         """One that sides wholly with either end if they are close: a loss within a window blurs it."""
         span = late.index - early.index
         for share in (1 / 2, 1 / 4, 3 / 4) if span > self._window else ():
-            if middle := self._sight(early.index + int(share * span), early):
+            if middle := self._measure(early.index + int(share * span), early):
                 gains_m = self._gain_m(early, middle), self._gain_m(middle, late)
                 sizes_m = [abs(each) for each in gains_m if each is not None]
                 if span > 4 * self._window or (len(sizes_m) == 2 and min(sizes_m) < _LEAST_JUMP_M / 2):

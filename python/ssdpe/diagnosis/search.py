@@ -20,7 +20,7 @@ _GUESSING_EFFORT = 380_000
 _BLIND_SAMPLES, _FEWEST_BLIND_SAMPLES = 2**22, 2**15
 _BLIND_S = 0.3
 _DEEP_S = 0.1
-_GLANCE_S, _GLANCE_HEIGHT, _GLANCE_EFFORT = 0.006, 6.0, 600
+_DWELL_S, _DWELL_THRESHOLD, _DWELL_EFFORT = 0.006, 6.0, 600  # of the test of one candidate IF
 _RATE_SLACK = 200e-6  # the oscillator's error, and that of the measured period
 _OSCILLATOR_HZ = 160e3
 _CLEARLY_BETTER = 1.25
@@ -41,7 +41,7 @@ class Search:
     def best(self) -> View:
         """The view as given, unless other options show clearly more."""
         if self._stated:
-            self.as_given = self.look(self._given)
+            self.as_given = self.acquire(self._given)
         best = self._recoded(self.as_given)
         rounds = self._rounds()
         while not best.convincing and (views := next(rounds, None)) is not None:
@@ -52,7 +52,7 @@ class Search:
         if best.satellites and best.reading.options != self._given.options:
             best = self._recoded(best)
             if self._stated:  # now that the oscillator's offset is known
-                best = self._better(best, self.look(self._given, best.middle_hz, best.share))
+                best = self._better(best, self.acquire(self._given, best.middle_hz, best.share))
         return best
 
     def _same_stream(self, reading: Reading) -> bool:
@@ -72,24 +72,24 @@ class Search:
         """Readings that can be mistaken for each other share a round, so that the best of them wins."""
         given, types = self._given, layouts.sample_types(self._given)
         for other in layouts.other_streams(given):
-            yield [self.look(other)]
+            yield [self.acquire(other)]
         for kinds in types:
             yield (view for kind in kinds for view in self._at_its_rates(kind))
         if self._stated:
-            yield [self.look(given, share=0.5)]
-            yield [self._look_wide(given)]
+            yield [self.acquire(given, share=0.5)]
+            yield [self._acquire_wide(given)]
         for kinds in types:
             for kind in kinds:
                 for other in layouts.codings(kind)[:1]:
                     yield self._at_its_rates(other)
         for reading in self._usual_settings(types[0]):
             if self._effort < self._most_effort:
-                yield [self.look(reading)]
+                yield [self.acquire(reading)]
         if self._stated:
             offset_hz = self.as_given.middle_hz if len(self.as_given.satellites) > 1 else 0.0
-            yield [self.look(given, offset_hz, seconds=_DEEP_S)]
+            yield [self.acquire(given, offset_hz, seconds=_DEEP_S)]
 
-    def look(
+    def acquire(
         self, reading: Reading, offset_hz: float = 0.0, share: float = 0.0, seconds: float = SNAPSHOT_S
     ) -> View:
         index = reading.live_index(share)
@@ -103,10 +103,10 @@ class Search:
                 self._effort += snapshot.transforms
         return replace(self._seen[key], reading=reading)
 
-    def _look_wide(self, reading: Reading) -> View:
+    def _acquire_wide(self, reading: Reading) -> View:
         snapshot = reading.snapshot(reading.live_index())
         offset_hz = find_offset(snapshot, GPS.numbers) if snapshot else None
-        return self.look(reading, offset_hz or 0.0)
+        return self.acquire(reading, offset_hz or 0.0)
 
     def _blind_spectrum(self, reading: Reading, most: int) -> ComplexArray | None:
         index = reading.live_index()
@@ -146,7 +146,7 @@ class Search:
         info = reading.info
         if self._effort > self._most_effort:
             return
-        yield self.look(reading)
+        yield self.acquire(reading)
         spectrum = self._blind_spectrum(reading, min(_BLIND_SAMPLES, int(2 * _BLIND_S * info.rate_hz)))
         leads_hz = [] if spectrum is None else blind.carriers_hz(spectrum, info.rate_hz, info.real)
         # At the very edge lie real samples with their IF at a quarter of the rate, taken in pairs.
@@ -158,17 +158,17 @@ class Search:
             return
         offset_hz = (math.copysign(carrier_hz, info.if_hz) if info.real else carrier_hz) - info.if_hz
         if abs(offset_hz) < _OSCILLATOR_HZ:
-            yield self.look(reading, -offset_hz if reading.options.get("invert_spectrum") else offset_hz)
+            yield self.acquire(reading, -offset_hz if reading.options.get("invert_spectrum") else offset_hz)
         # The code drifts with the offset only if the oscillator caused it.
         if other := reading.changed({"if": round(carrier_hz, -3)}):
-            yield self.look(other)
+            yield self.acquire(other)
 
     def _has_signal(self, reading: Reading | None) -> bool:
         """Whether a satellite strong enough to show a line has no Doppler shift in this reading."""
-        snapshot = reading and reading.snapshot(reading.live_index(), _GLANCE_S)
-        self._effort += _GLANCE_EFFORT
+        snapshot = reading and reading.snapshot(reading.live_index(), _DWELL_S)
+        self._effort += _DWELL_EFFORT
         return bool(
-            snapshot and any(snapshot.strongest(prn, 0, 0)[2] > _GLANCE_HEIGHT for prn in GPS.numbers)
+            snapshot and any(snapshot.strongest(prn, 0, 0)[2] > _DWELL_THRESHOLD for prn in GPS.numbers)
         )
 
     def _usual_settings(self, kinds: list[Reading]) -> Iterator[Reading]:
@@ -195,7 +195,7 @@ class Search:
                     best_reading, best_snr, offset_hz = other, 1.02 * snr, sign * view.middle_hz
         if best_reading is None:
             return view
-        other_view = self.look(best_reading, offset_hz, view.share)
+        other_view = self.acquire(best_reading, offset_hz, view.share)
         return other_view if other_view.strength_hz > view.strength_hz else view
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..io.readers.tuning import mhz
 from .examination import Examination
 from .levels import Levels, Spectrum, Statistics
 from .oscillator import Oscillator
@@ -32,14 +33,10 @@ def describe(examination: Examination, oscillator: Oscillator | None) -> list[Ro
     return rows
 
 
-def _mhz(frequency_hz: float) -> str:
-    return f"{frequency_hz / 1e6:.9g} MHz"
-
-
 def _recording(reading: Reading) -> Iterator[Row]:
     info = reading.info
     kind = "real" if info.real else "complex"
-    yield "format", f"{info.format}, {kind}, {_mhz(info.rate_hz)}, L1 at {_mhz(info.if_hz)}"
+    yield "format", f"{info.format}, {kind}, {mhz(info.rate_hz)}, L1 at {mhz(info.if_hz)}"
     part = f"; {reading.count / info.rate_hz:.6g} s selected" * (reading.count < info.length)
     yield "length", f"{info.length / info.rate_hz:.6g} s, {info.length} samples{part}"
     times = [each.utc for each in (info.captures[0], info.captures[-1]) if each.utc][: len(info.captures)]

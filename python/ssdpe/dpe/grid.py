@@ -84,9 +84,13 @@ class Grid:
 
 
 def search_position(
-    curves: Curves, geometry: FloatArray, weights: FloatArray, grid: Grid,
-    start: FloatArray | None = None, shift: FloatArray | None = None,
-) -> Search:  # fmt: skip
+    curves: Curves,
+    geometry: FloatArray,
+    weights: FloatArray,
+    grid: Grid,
+    start: FloatArray | None = None,
+    shift: FloatArray | None = None,
+) -> Search:
     """Lay the grid round `start`, else round the centre.
 
     A weight of 0 leaves a satellite out, and `shift` is added to each satellite's offsets.
@@ -96,9 +100,13 @@ def search_position(
 
 
 def search_velocity(
-    curves: Curves, geometry: FloatArray, weights: FloatArray, grid: Grid,
-    start: FloatArray | None = None, shift: FloatArray | None = None,
-) -> Search:  # fmt: skip
+    curves: Curves,
+    geometry: FloatArray,
+    weights: FloatArray,
+    grid: Grid,
+    start: FloatArray | None = None,
+    shift: FloatArray | None = None,
+) -> Search:
     """Like `search_position`, in m/s."""
     start = np.zeros(4) if start is None else start
     alpha, _, beta_mps = grid.steps

@@ -2,13 +2,14 @@
 """Each satellite's |correlation|² along one axis, tabulated: what the peak-seeking baselines maximise."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..correlator.curves import Curves
 from ..numerics.arrays import ComplexArray, FloatArray, vector_kernel
+
+Shift = FloatArray | None  # added to each satellite's offsets
 
 _STEPS_PER_LOBE = 24
 
@@ -35,21 +36,20 @@ class Search:
     correlations: int  # points tried, times satellites
 
 
-def range_power(
-    curves: Curves, geometry: FloatArray, weights: FloatArray, shift: FloatArray | None = None
-) -> Power:
-    """Over all that the curves cover. A weight of 0 leaves a satellite out; `shift` adds to its offsets."""
+def range_power(curves: Curves, geometry: FloatArray, weights: FloatArray, shift: Shift = None) -> Power:
+    """Over all that the curves cover. A weight of 0 leaves a satellite out."""
     step_m = curves.step_m / 2  # power is twice as wide in frequency as the correlation
-    return _tabulate(curves.at_ranges, step_m, curves.reach_m, geometry, weights, shift)
+    values = curves.at_ranges(_offsets(step_m, curves.reach_m, len(geometry), shift))
+    return _tabulate(values, step_m, geometry, weights)
 
 
 def rate_power(
-    curves: Curves, geometry: FloatArray, weights: FloatArray, reach_mps: float,
-    shift: FloatArray | None = None,
-) -> Power:  # fmt: skip
+    curves: Curves, geometry: FloatArray, weights: FloatArray, reach_mps: float, shift: Shift = None
+) -> Power:
     """Like `range_power`, over range rates of ±`reach_mps`."""
     step_mps = lobe_mps(curves) / _STEPS_PER_LOBE
-    return _tabulate(curves.at_rates, step_mps, reach_mps + 2 * step_mps, geometry, weights, shift)
+    values = curves.at_rates(_offsets(step_mps, reach_mps + 2 * step_mps, len(geometry), shift))
+    return _tabulate(values, step_mps, geometry, weights)
 
 
 def lobe_mps(curves: Curves) -> float:
@@ -57,14 +57,14 @@ def lobe_mps(curves: Curves) -> float:
     return float(curves.wavelength_m / (curves.pieces.shape[1] * curves.piece_s[0]))
 
 
-def _tabulate(
-    values_at: Callable[[FloatArray], ComplexArray], step: float, reach: float, geometry: FloatArray,
-    weights: FloatArray, shift: FloatArray | None,
-) -> Power:  # fmt: skip
+def _offsets(step: float, reach: float, satellites: int, shift: Shift) -> FloatArray:
     half = math.ceil(reach / step)
-    shift = np.zeros(len(geometry)) if shift is None else shift
+    return (np.zeros(satellites) if shift is None else shift)[:, None] + step * np.arange(-half, half + 1)
+
+
+def _tabulate(values: ComplexArray, step: float, geometry: FloatArray, weights: FloatArray) -> Power:
     used = weights > 0
-    values = values_at(shift[:, None] + step * np.arange(-half, half + 1))[used].astype(complex)
+    values = values[used].astype(complex)
     return Power((values.real**2 + values.imag**2) * weights[used, None], step, geometry[used])
 
 

@@ -26,10 +26,7 @@ class Peak:
     step: float
 
     def __call__(self, offsets: FloatArray) -> FloatArray:
-        return _evaluate(self.table, self.step, np.ravel(offsets))[0].reshape(np.shape(offsets))
-
-    def slope(self, offsets: FloatArray) -> FloatArray:
-        return _evaluate(self.table, self.step, np.ravel(offsets))[1].reshape(np.shape(offsets))
+        return _evaluate(self.table, self.step, np.ravel(offsets)).reshape(np.shape(offsets))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +54,9 @@ def peak_at(table: FloatArray, step: float, offset: float) -> tuple[float, float
 
 @short_kernel
 def _evaluate(table: FloatArray, step: float, offsets: FloatArray) -> FloatArray:
-    out = np.empty((2, len(offsets)))
+    out = np.empty(len(offsets))
     for n in range(len(offsets)):
-        out[0, n], out[1, n] = peak_at(table, step, offsets[n])
+        out[n] = peak_at(table, step, offsets[n])[0]
     return out
 
 

@@ -49,16 +49,16 @@ class Resampler:
         start = first - (self._taps_each // 2 - 1) + 0.5 ** (self._phase_bits + 1)
         fixed = [round(value * 2**_FRACTION_BITS) for value in (start, self.step)]
         run = _polyphase_briefly if count < SHORT_WORK_SAMPLES else _polyphase
-        run(samples, fixed[0], fixed[1], self._taps, self._taps_each, self._phase_bits, out)
+        run(samples, fixed[0], fixed[1], self._taps, self._phase_bits, out)
         return out[:count]
 
 
 @vector_kernel
 def _polyphase(
-    samples: ComplexArray, position: int, step: int, taps: ComplexArray, taps_each: int,
-    phase_bits: int, out: ComplexArray,
-) -> None:  # fmt: skip
+    samples: ComplexArray, position: int, step: int, taps: ComplexArray, phase_bits: int, out: ComplexArray
+) -> None:
     """`position` and `step` are in fixed point. `out` holds whole vectors."""
+    taps_each = len(taps) >> phase_bits
     shift, mask = _FRACTION_BITS - phase_bits, (1 << phase_bits) - 1
 
     def first(lane: int) -> int:
@@ -76,7 +76,6 @@ def _polyphase(
 
 @short_kernel
 def _polyphase_briefly(
-    samples: ComplexArray, position: int, step: int, taps: ComplexArray, taps_each: int,
-    phase_bits: int, out: ComplexArray,
-) -> None:  # fmt: skip
-    _polyphase(samples, position, step, taps, taps_each, phase_bits, out)
+    samples: ComplexArray, position: int, step: int, taps: ComplexArray, phase_bits: int, out: ComplexArray
+) -> None:
+    _polyphase(samples, position, step, taps, phase_bits, out)

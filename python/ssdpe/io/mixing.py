@@ -7,6 +7,7 @@ from ..numerics.arrays import FloatArray, kernel, vector_kernel
 
 CELL = 1024  # samples
 
+_Pair = tuple[np.float32, np.float32]  # I and Q
 _RADIANS_PER_STEP = 2 * np.pi / 2**64
 
 
@@ -25,7 +26,7 @@ def _is_stuck(cell: FloatArray) -> bool:
 
 
 @vector_kernel
-def _sums(cell: FloatArray) -> tuple[np.float32, np.float32]:
+def _sums(cell: FloatArray) -> _Pair:
     i = q = np.float32(0)
     for index in range(len(cell) // 2):
         i += cell[2 * index]
@@ -34,7 +35,7 @@ def _sums(cell: FloatArray) -> tuple[np.float32, np.float32]:
 
 
 @kernel
-def _mean(block: FloatArray) -> tuple[np.float32, np.float32]:
+def _mean(block: FloatArray) -> _Pair:
     """Over the cells that are neither stuck nor hold a NaN or an infinity."""
     total_i = total_q = 0.0
     count = 0
@@ -47,27 +48,20 @@ def _mean(block: FloatArray) -> tuple[np.float32, np.float32]:
 
 
 @kernel
-def _subtract(cell: FloatArray, dc_i: np.float32, dc_q: np.float32, q_sign: np.float32) -> None:
+def _subtract(cell: FloatArray, dc: _Pair, q_sign: np.float32) -> None:
     for index in range(len(cell) // 2):
-        cell[2 * index] -= dc_i
-        cell[2 * index + 1] = q_sign * (cell[2 * index + 1] - dc_q)
+        cell[2 * index] -= dc[0]
+        cell[2 * index + 1] = q_sign * (cell[2 * index + 1] - dc[1])
 
 
 @kernel
-def _subtract_and_turn(
-    cell: FloatArray,
-    dc_i: np.float32,
-    dc_q: np.float32,
-    q_sign: np.float32,
-    phase: np.uint64,
-    phasors: FloatArray,
-) -> None:
-    angle = phase * _RADIANS_PER_STEP
+def _turn(cell: FloatArray, dc: _Pair, q_sign: np.float32, angle: float, phasors: FloatArray) -> None:
+    """Like `_subtract`, and mixed with an oscillator that begins at `angle`."""
     first_cos, first_sin = np.float32(np.cos(angle)), np.float32(np.sin(angle))
     for index in range(len(cell) // 2):
         cos = first_cos * phasors[0, index] - first_sin * phasors[1, index]
         sin = first_sin * phasors[0, index] + first_cos * phasors[1, index]
-        i, q = cell[2 * index] - dc_i, cell[2 * index + 1] - dc_q
+        i, q = cell[2 * index] - dc[0], cell[2 * index + 1] - dc[1]
         cell[2 * index] = i * cos - q * sin
         cell[2 * index + 1] = q_sign * (i * sin + q * cos)
 
@@ -85,14 +79,15 @@ def to_baseband(
 
     The phase is the sample's index times `step`, modulo 2^64, so it is as exact after a day as at the start.
     """
-    dc_i = dc_q = np.float32(0)
+    dc = np.float32(0), np.float32(0)
     for first in range(0, len(values) // 2, CELL):
         if dc_samples and first % dc_samples == 0:
-            dc_i, dc_q = _mean(values[2 * first : 2 * (first + dc_samples)])
+            dc = _mean(values[2 * first : 2 * (first + dc_samples)])
         cell = values[2 * first : 2 * (first + CELL)]
         if dc_samples and _is_stuck(cell):
             cell[:] = 0
         elif step:
-            _subtract_and_turn(cell, dc_i, dc_q, q_sign, (first_index + np.uint64(first)) * step, phasors)
+            phase = (first_index + np.uint64(first)) * step
+            _turn(cell, dc, q_sign, float(phase) * _RADIANS_PER_STEP, phasors)
         else:
-            _subtract(cell, dc_i, dc_q, q_sign)
+            _subtract(cell, dc, q_sign)

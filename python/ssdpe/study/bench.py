@@ -10,7 +10,7 @@ from ..correlator.curves import Curves, wipe_bits
 from ..correlator.table import Correlator, Replicas
 from ..dpe.grid import Grid, search_position, search_velocity
 from ..dpe.model import DEFAULT_EPSILON, Model
-from ..dpe.power import Power, Search, range_power, rate_power
+from ..dpe.power import Power, range_power, rate_power
 from ..dpe.random_search import random_search
 from ..dpe.sampling import Design
 from ..dpe.shape import doppler_shape, noise_spectrum, shape_of_spectrum
@@ -19,7 +19,7 @@ from ..dpe.two_step import two_step
 from ..frontend.resampling import samples_per_chip
 from ..gnss.signal import GPS_L1CA as SIGNAL
 from ..numerics.arrays import ComplexArray, FloatArray
-from .epochs import Synthesiser
+from .epochs import Epoch, Synthesiser
 from .scene import Scene, models
 
 METHODS = ("ss", "gs", "random", "two_step")
@@ -27,6 +27,7 @@ LABELS = {"ss": "SS-DPE", "gs": "GS-DPE", "random": "random search", "two_step":
 _SPAN = (150.0, 15.0)  # of the grids and of the random search, on each axis
 _CENTRE_SIGMA = np.array([[5.0], [0.5]])  # m and m/s on each axis: about an earlier epoch's error
 _GRID = Grid()
+_GRID_SEARCHES = (search_position, search_velocity)
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,12 @@ class Bench:
         curves = wipe_bits(table, np.ones(table.prompts.shape), SIGNAL.wavelength_m)
         return Sums(curves, float(table.noise.mean()))
 
+    def correlate_at(self, epoch: Epoch, cn0_dbhz: float, domain: int, truth: FloatArray) -> Sums:
+        """With the centre right, but for the first axes of one domain."""
+        state = np.zeros((2, 4))
+        state[domain, : len(truth)] = truth
+        return self.correlate(epoch.samples(cn0_dbhz), epoch.truth, state)
+
     def estimate(self, method: str, sums: Sums, rng: np.random.Generator) -> tuple[FloatArray, int]:
         """(domain, 4) from the centre, and the number of correlation values used."""
         if method == "ss":
@@ -78,8 +85,10 @@ class Bench:
         if method in ("gs", "paper_grid"):
             grid = _GRID if method == "gs" else Grid(coarse_to_fine=False)
             found = [find(sums.curves, self.geometry, self._weights, grid) for find in _GRID_SEARCHES]
+        elif method == "two_step":
+            found = [two_step(power) for power in self._powers(sums)]
         else:
-            found = [self._peak(method, power, span, rng) for power, span in zip(self._powers(sums), _SPAN)]
+            found = [random_search(power, span, rng) for power, span in zip(self._powers(sums), _SPAN)]
         return np.array([each.state for each in found]), sum(each.correlations for each in found)
 
     def sparse(self, sums: Sums, pair: tuple[Model, Model]) -> FloatArray:
@@ -88,13 +97,6 @@ class Bench:
     def _powers(self, sums: Sums) -> tuple[Power, Power]:
         shared = sums.curves, self.geometry, self._weights
         return range_power(*shared), rate_power(*shared, _GRID.reach_mps)
-
-    @staticmethod
-    def _peak(method: str, power: Power, span: float, rng: np.random.Generator) -> Search:
-        return two_step(power) if method == "two_step" else random_search(power, span, rng)
-
-
-_GRID_SEARCHES = (search_position, search_velocity)
 
 
 @lru_cache(maxsize=16)

@@ -10,8 +10,10 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from ..gnss.errors import SsdpeError
+from ..gnss.errors import SsdpeError, flag
 from ..gnss.gpstime import GpsTime
+from ..io.formats import open_recording
+from ..io.recording import Recording
 from ..io.text import read_text
 from ..io.values import parse_time
 
@@ -46,15 +48,17 @@ class Case:
         except (ValueError, KeyError, TypeError, AttributeError):
             raise SsdpeError(f"{path}: is not a case file like those that ssdpe simulate writes") from None
 
+    def open(self) -> Recording:
+        options = self.options
+        return open_recording(self.recording, format=options.get("format"), rate_hz=options.get("rate"))
+
     def words(self) -> list[str]:
         """The arguments of `ssdpe solve`."""
         name = str(self.recording)
         words = ["./" + name if name.startswith("-") else name]
         for key, value in self.options.items():
-            flag = "--" + key.replace("_", "-")
-            words.append(
-                flag if value is True else f"{flag}={value[0] if isinstance(value, list) else value}"
-            )
+            first = value[0] if isinstance(value, list) else value
+            words.append(flag(key) if value is True else f"{flag(key)}={first}")
         return words
 
     def command(self) -> str:

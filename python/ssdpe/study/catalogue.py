@@ -49,9 +49,14 @@ def check_size(runs: int | None, seed: int) -> None:
 
 
 def run_experiment(
-    name: str, *, runs: int | None = None, seed: int = 0, quick: bool = False, workers: Workers | None = None,
+    name: str,
+    *,
+    runs: int | None = None,
+    seed: int = 0,
+    quick: bool = False,
+    workers: Workers | None = None,
     progress: bool = False,
-) -> Result:  # fmt: skip
+) -> Result:
     """One of EXPERIMENTS, in this process unless `workers` are given. The numbers are the same."""
     check_name(name)
     check_size(runs, seed)

@@ -28,8 +28,8 @@ class Plan:
     workers: Workers
     progress: bool
 
-    def generator(self, run: int = 0) -> np.random.Generator:
-        return np.random.default_rng([self.seed, run])
+    def generator(self) -> np.random.Generator:
+        return np.random.default_rng([self.seed, 0])
 
     def bar(self, total: int, stage: str = "") -> Any:
         from tqdm import tqdm

@@ -77,9 +77,13 @@ def snr(scene: Scene, cn0_dbhz: float | FloatArray, filtered: bool = True) -> Fl
 
 
 def design_bound(
-    scene: Scene, cn0_dbhz: float | FloatArray, design: Design | None = None, *, triangle: bool = False,
+    scene: Scene,
+    cn0_dbhz: float | FloatArray,
+    design: Design | None = None,
+    *,
+    triangle: bool = False,
     epsilon: float = DEFAULT_EPSILON,
-) -> Bound:  # fmt: skip
+) -> Bound:
     """(Jᵀ(R + εI)⁻¹J)⁻¹ with the truth at the centre, by default for the paper's 162 points.
 
     With `triangle` the signal is the paper's ideal one, and the scene's bandwidth plays no part.
@@ -91,9 +95,14 @@ def design_bound(
 
 
 def design_sensitivity(
-    scene: Scene, cn0_dbhz: float | FloatArray, design: Design | None = None, *, triangle: bool = False,
-    epsilon: float = DEFAULT_EPSILON, sigma: float = 1000.0,
-) -> tuple[bound.Sensitivity, bound.Sensitivity]:  # fmt: skip
+    scene: Scene,
+    cn0_dbhz: float | FloatArray,
+    design: Design | None = None,
+    *,
+    triangle: bool = False,
+    epsilon: float = DEFAULT_EPSILON,
+    sigma: float = 1000.0,
+) -> tuple[bound.Sensitivity, bound.Sensitivity]:
     """Of `design_bound`, for position and for velocity.
 
     The scale is the paper's: real samples at a rate equal to the bandwidth, with noise of that `sigma`.

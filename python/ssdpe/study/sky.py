@@ -71,13 +71,7 @@ class Sky:
         navigation, time = read_navigation(paths), GpsTime.from_utc(parse_time(utc, "the time"))
         records = [record for record in navigation.current(time).values() if not record.health]
         if records:
-            seen = sight(
-                pack_orbits(records),
-                pack_atmosphere(None),
-                time.tow_s,
-                place.ecef(),
-                np.zeros(3),
-            )
+            seen = sight(pack_orbits(records), pack_atmosphere(None), time.tow_s, place.ecef(), np.zeros(3))
             high = seen.elevation_rad > np.radians(MASK_DEG)
             if high.sum() >= 4:
                 return cls(

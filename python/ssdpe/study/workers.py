@@ -89,9 +89,7 @@ class _Processes:
         context = multiprocessing.get_context("spawn")  # a fork would copy locks that other threads hold
         lifeline, self._lifeline = context.Pipe(duplex=False)
         self._executor = ProcessPoolExecutor(size, context, _follow_parent, (lifeline,))
-
-    def submit(self, function: Callable[[Any], Any], item: object) -> Any:
-        return self._executor.submit(function, item)
+        self.submit = self._executor.submit
 
     def result(self, future: Any) -> Any:
         return future.result()

@@ -73,9 +73,7 @@ def _series(path: Path, notes: list[str]) -> list[Path]:
 
 
 def _choose(path: Path, description: bytes, channels: tuple[int, ...], options: Options) -> int:
-    if options.channel is not None and options.channel not in channels:
-        held = ", ".join("ABC"[channel] for channel in channels)
-        raise SsdpeError(f"{path}: has no such channel; it holds {held}. Change --channel.")
+    options.check_lettered_channel(path, channels)
     if options.channel is not None:
         return options.channel
     for channel in channels:

@@ -41,10 +41,8 @@ def _band(ini: KeyedText, channel: int, rate_hz: float) -> Band:
 
 
 def _choose(path: Path, ini: KeyedText, rates_hz: dict[int, float], options: Options) -> int:
+    options.check_lettered_channel(path, rates_hz)
     if options.channel is not None:
-        if options.channel not in rates_hz:
-            held = ", ".join(_LETTERS[channel] for channel in rates_hz)
-            raise SsdpeError(f"{path}: has no such channel; it holds {held}. Change --channel.")
         return options.channel
     if len(rates_hz) == 1 and options.if_hz is not None:
         return next(iter(rates_hz))

@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the user says about a recording."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...gnss.errors import SsdpeError
+from ...gnss.errors import SsdpeError, flag
 from ..text import quoted
 from ..values import parse_number
 
@@ -37,15 +37,18 @@ class Options:
         unset = Options()
         for name in ("digital_inputs", "bit_order", "levels", "header_bytes"):
             if name not in allowed and getattr(self, name) != getattr(unset, name):
-                raise SsdpeError(
-                    f"{path}: --{name.replace('_', '-')} does not apply to {kind}. Leave it out."
-                )
+                raise SsdpeError(f"{path}: {flag(name)} does not apply to {kind}. Leave it out.")
 
     def check_channel(self, path: Path, count: int) -> None:
         if self.channel is not None and self.channel >= count:
             raise SsdpeError(
                 f"{path}: has {count} channel(s), so no channel {self.channel + 1}. Change --channel."
             )
+
+    def check_lettered_channel(self, path: Path, held: Collection[int]) -> None:
+        if self.channel is not None and self.channel not in held:
+            letters = ", ".join("ABC"[channel] for channel in held)
+            raise SsdpeError(f"{path}: has no such channel; it holds {letters}. Change --channel.")
 
     def checked_levels(self, path: Path, count: int) -> tuple[float, ...] | None:
         if self.levels and len(self.levels) != count:

@@ -44,7 +44,7 @@ class Target:
         self._real = Path(os.path.realpath(path))  # a link stays a link
         self._staged: Path | None = None
         self._descriptor: int | None = None
-        self._pending: list[str] = []
+        self._pending: list[bytes] = []
         self._pending_characters = self._whole_bytes = 0
         try:
             self._is_stream = self._check()
@@ -86,13 +86,13 @@ class Target:
 
     def write(self, text: str) -> None:
         """Add whole rows. After an error the target is abandoned."""
-        self._pending.append(text)
+        self._pending.append(text.encode())
         self._pending_characters += len(text)
         if self._follow or self._pending_characters >= _CHUNK_CHARACTERS:
             self._flush(publish=self._follow)
 
-    def commit(self, last_text: str) -> None:
-        self._pending.append(last_text)
+    def commit(self, last: str | bytes) -> None:
+        self._pending.append(last.encode() if isinstance(last, str) else last)
         self._flush(publish=True)
         self.abandon()
 
@@ -116,7 +116,7 @@ class Target:
         return self._descriptor
 
     def _flush(self, publish: bool) -> None:
-        data = "".join(self._pending).encode()
+        data = b"".join(self._pending)
         self._pending, self._pending_characters = [], 0
         try:
             descriptor = self._stage() if self._descriptor is None else self._descriptor

@@ -11,10 +11,7 @@ from .numbers import plain, refusal
 
 _ADVICE = "Write it like 2024-03-31T14:05:00Z or 2024-03-31T16:05+02:00, or as GPS week:seconds."
 _LATEST = datetime(2200, 1, 1, tzinfo=timezone.utc)
-_MONTHS = (
-    "january", "february", "march", "april", "may", "june",
-    "july", "august", "september", "october", "november", "december",
-)  # fmt: skip
+_MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.IGNORECASE)
 _REST = r"(?:[.,](?P<fraction>\d+))? ?(?P<half>[ap]m\b)? ?(?P<zone>.*)"
 _SHAPES = tuple(
@@ -37,7 +34,7 @@ class _Unclear(ValueError):
 
 
 def _month(word: str) -> int:
-    for number, month in enumerate(_MONTHS, 1):
+    for number, month in enumerate(_MONTHS.split(), 1):
         if len(word) >= 3 and month.startswith(word.lower()):
             return number
     return int(word)

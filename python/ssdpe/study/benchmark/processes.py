@@ -13,10 +13,38 @@ from pathlib import Path
 import numpy as np
 
 from ...gnss.errors import SsdpeError
-from ...io.formats import open_recording
 from ..cases import Case
 
 _CHUNK = 1 << 22
+_SETTINGS = """[GNSS-SDR]
+GNSS-SDR.internal_fs_sps={rate}
+SignalSource.implementation=File_Signal_Source
+SignalSource.filename={path}
+SignalSource.item_type=ibyte
+SignalSource.sampling_frequency={rate}
+SignalSource.samples={items}
+SignalConditioner.implementation=Signal_Conditioner
+DataTypeAdapter.implementation=Ibyte_To_Complex
+InputFilter.implementation=Pass_Through
+Resampler.implementation=Pass_Through
+Channels.in_acquisition={channels}
+Channels_1C.count={channels}
+Acquisition_1C.implementation=GPS_L1_CA_PCPS_Acquisition
+Acquisition_1C.pfa=0.001
+Acquisition_1C.doppler_max=8000
+Acquisition_1C.doppler_step=250
+Acquisition_1C.max_dwells=4
+Acquisition_1C.blocking=true
+Tracking_1C.implementation=GPS_L1_CA_DLL_PLL_Tracking
+Tracking_1C.pll_bw_hz=35
+Tracking_1C.dll_bw_hz=2
+TelemetryDecoder_1C.implementation=GPS_L1_CA_Telemetry_Decoder
+Observables.implementation=Hybrid_Observables
+PVT.implementation=RTKLIB_PVT
+PVT.positioning_mode=Single
+PVT.output_rate_ms=100
+PVT.flag_rtcm_server=false
+"""
 
 
 @dataclass(frozen=True)
@@ -65,10 +93,7 @@ class Peer:
 
     def __init__(self, case: Case, folder: Path, prns: Sequence[int] = ()) -> None:
         """With `prns` it gets one channel for each and no others; else 12 channels that search."""
-        options = case.options
-        recording = open_recording(
-            case.recording, format=options.get("format"), rate_hz=float(options.get("rate", 0)) or None
-        )
+        options, recording = case.options, case.open()
         info = recording.info
         if info.if_hz or info.real or "if" in options or "invert_spectrum" in options:
             raise SsdpeError(
@@ -86,8 +111,10 @@ class Peer:
                 np.clip(np.rint(parts * scale), -127, 127).astype(np.int8).tofile(file)
 
     def run(self, seconds: float) -> Usage:
-        lines = [f"{key}={value}" for key, value in self._settings(seconds).items()]
-        (self._folder / "peer.conf").write_text("\n".join(["[GNSS-SDR]", *lines, ""]))
+        rate, channels = round(self._rate_hz), len(self._prns) or 12
+        text = _SETTINGS.format(path=self._path, rate=rate, items=2 * int(seconds * rate), channels=channels)
+        text += "".join(f"Channel{n}.satellite={prn}\n" for n, prn in enumerate(self._prns))
+        (self._folder / "peer.conf").write_text(text)
         usage = _measure(
             ["gnss-sdr", "--config_file=peer.conf", "--log_dir=.", "--keyboard=false"], self._folder
         )
@@ -95,38 +122,3 @@ class Peer:
         if tracked < (len(self._prns) or 4):
             raise SsdpeError(f"gnss-sdr tracked only {tracked} satellites, so its time would not be fair")
         return usage
-
-    def _settings(self, seconds: float) -> dict[str, object]:
-        rate, channels = round(self._rate_hz), len(self._prns) or 12
-        blocks = {
-            "SignalSource": "File_Signal_Source", "SignalConditioner": "Signal_Conditioner",
-            "DataTypeAdapter": "Ibyte_To_Complex", "InputFilter": "Pass_Through", "Resampler": "Pass_Through",
-            "Acquisition_1C": "GPS_L1_CA_PCPS_Acquisition", "Tracking_1C": "GPS_L1_CA_DLL_PLL_Tracking",
-            "TelemetryDecoder_1C": "GPS_L1_CA_Telemetry_Decoder", "Observables": "Hybrid_Observables",
-            "PVT": "RTKLIB_PVT",
-        }  # fmt: skip
-        sections: dict[str, dict[str, object]] = {
-            "GNSS-SDR": {"internal_fs_sps": rate},
-            "SignalSource": {
-                "filename": self._path,
-                "item_type": "ibyte",
-                "sampling_frequency": rate,
-                "samples": 2 * int(seconds * rate),
-            },
-            "Channels": {"in_acquisition": channels},
-            "Channels_1C": {"count": channels},
-            "Acquisition_1C": {
-                "pfa": 0.001,
-                "doppler_max": 8000,
-                "doppler_step": 250,
-                "max_dwells": 4,
-                "blocking": "true",
-            },
-            "Tracking_1C": {"pll_bw_hz": 35, "dll_bw_hz": 2},
-            "PVT": {"positioning_mode": "Single", "output_rate_ms": 100, "flag_rtcm_server": "false"},
-            **{f"Channel{n}": {"satellite": prn} for n, prn in enumerate(self._prns)},
-        }
-        settings: dict[str, object] = {f"{block}.implementation": name for block, name in blocks.items()}
-        return settings | {
-            f"{section}.{key}": value for section, pairs in sections.items() for key, value in pairs.items()
-        }

@@ -15,7 +15,6 @@ from ...blocks import messages
 from ...correlator.table import Correlator
 from ...frontend.conditioning import Conditioner
 from ...io.baseband import Baseband
-from ...io.formats import open_recording
 from ...navigation.estimation import Domain
 from ...numerics.arrays import kernel
 from ...numerics.simd import LANES, multiply_add_only
@@ -55,48 +54,43 @@ class _Clock:
 
 def time_stages(case: Case) -> tuple[dict[str, float], float]:
     """Seconds per epoch by stage, on one thread; and the multiply-adds of one epoch's correlation."""
-    options = case.options
-    baseband = Baseband(
-        open_recording(
-            case.recording, format=options.get("format"), rate_hz=float(options.get("rate", 0)) or None
-        )
-    )
+    options, baseband = case.options, Baseband(case.open())
     info, clock = baseband.info, _Clock()
-    tracker = CorrelatorEngine(
+    correlator = CorrelatorEngine(
         info.rate_hz,
         Settings(bandwidth_hz=info.bandwidth_hz, excluded_prns=read_prns(options.get("exclude", ""))),
         read_hints(options["nav"], options["time"], options["near"]),
     )
-    navigator, encoder, decoder = SolverEngine(), messages.EpochEncoder(), messages.EpochDecoder("bank")
+    solver, encoder, decoder = SolverEngine(), messages.EpochEncoder(), messages.EpochDecoder("bank")
     buffer, correlate, work = np.empty(round(0.4 * info.rate_hz), np.complex64), Correlator.correlate, [0.0]
 
-    def counted(correlator: Correlator, samples: Any, duration_s: float, replicas: Any) -> Any:
-        work[0] = correlator.multiply_adds(duration_s) * len(replicas.prns)
-        return correlate(correlator, samples, duration_s, replicas)
+    def counted(table: Correlator, samples: Any, duration_s: float, replicas: Any) -> Any:
+        work[0] = table.multiply_adds(duration_s) * len(replicas.prns)
+        return correlate(table, samples, duration_s, replicas)
 
     with ExitStack() as stack:
         stack.enter_context(patch.object(Conditioner, "take", clock.wrap(_CONDITION, Conditioner.take)))
         stack.enter_context(patch.object(Correlator, "correlate", clock.wrap(CORRELATOR, counted)))
         stack.enter_context(patch.object(Domain, "estimate", clock.wrap(_FIT, Domain.estimate)))
-        while tracker.published < _SETTLE + _EPOCHS:
+        while correlator.published < _SETTLE + _EPOCHS:
             with clock.stage(_BANK):
-                epoch = tracker.step()
+                epoch = correlator.step()
             if epoch is None:
-                samples = buffer[: tracker.wanted]
+                samples = buffer[: correlator.wanted]
                 with clock.stage("reading, unpacking and mixing"):
-                    baseband.read_into(tracker.stream.received, samples)
+                    baseband.read_into(correlator.stream.received, samples)
                 with clock.stage("copying into the correlator"):
-                    tracker.stream.append(samples)
+                    correlator.stream.append(samples)
                 continue
             with clock.stage("messages"):
                 epoch = decoder.decode(encoder.encode(epoch, False))
             with clock.stage(_FILTER):
-                solution = navigator.solve(epoch)
+                solution = solver.solve(epoch)
             with clock.stage("messages"):
                 message = messages.encode_fix(solution.fix, solution.steering)
                 messages.decode_fix(message)
-                tracker.steer(messages.decode_steering(message))
-            if tracker.published == _SETTLE:
+                correlator.steer(messages.decode_steering(message))
+            if correlator.published == _SETTLE:
                 clock.seconds.update(dict.fromkeys(clock.seconds, 0.0))
     return {name: seconds / _EPOCHS for name, seconds in clock.seconds.items()}, work[0]
 

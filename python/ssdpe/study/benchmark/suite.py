@@ -16,7 +16,7 @@ from .processes import Peer, Usage, has_gnss_sdr, run_solve, run_ssdpe
 from .stages import CORRELATOR, peak_multiply_adds, time_stages
 
 PARTS = ("wideband", "58mhz", "drive", "snapshot", "scaling", "stages")
-_NO_PEER = "gnss-sdr is not installed, so there is nothing to compare with"
+_NO_PEER = "  gnss-sdr is not installed, so there is nothing to compare with"
 _LEAD_S = 2.1  # of signal: enough for both receivers to have started
 
 
@@ -40,23 +40,17 @@ class Suite:
         absent = set(Simulator(replace(made, max_satellites=None)).prns) - set(Simulator(made).prns)
         return replace(case, options=case.options | {"exclude": ",".join(map(str, sorted(absent)))})
 
+    def _simulate_labsat(self, name: str, seconds: float, **tuning: float) -> Case:
+        duration_s = _LEAD_S + seconds * self._scale
+        return self._simulate(name, "ls3w", duration_s=duration_s, bits=2, max_satellites=8, **tuning)
+
     @cached_property
     def _labsat(self) -> Case:
-        return self._simulate(
-            "wide.LS3W",
-            "ls3w",
-            duration_s=_LEAD_S + 12 * self._scale,
-            rate_hz=30.69e6,
-            bits=2,
-            max_satellites=8,
-        )
+        return self._simulate_labsat("wide.LS3W", 12, rate_hz=30.69e6)
 
     @cached_property
     def _off_centre(self) -> Case:
-        seconds = _LEAD_S + 6 * self._scale
-        return self._simulate(
-            "widest.LS3W", "ls3w", duration_s=seconds, rate_hz=58e6, if_hz=-4.58e6, bits=2, max_satellites=8
-        )
+        return self._simulate_labsat("widest.LS3W", 6, rate_hz=58e6, if_hz=-4.58e6)
 
     @cached_property
     def _drive(self) -> Case:
@@ -92,11 +86,7 @@ class Suite:
             self._labsat, Peer(self._labsat, self._folder, prns) if has_gnss_sdr() else None
         )
         yield f"30.69 MHz, 2 bits, 8 satellites, once started: {ours:.2f} x real time"
-        yield (
-            f"  gnss-sdr: {theirs[0]:.2f} x real time; ratio {ours / theirs[0]:.2f}"
-            if theirs
-            else f"  {_NO_PEER}"
-        )
+        yield f"  gnss-sdr: {theirs[0]:.2f} x real time; ratio {ours / theirs[0]:.2f}" if theirs else _NO_PEER
 
     def _widest(self) -> Iterator[str]:
         (pace,) = self._once_started(self._off_centre)
@@ -117,11 +107,8 @@ class Suite:
         for name, ours in zip(names, used):
             ratio = f"; ratio {used[-1].wall_s / ours.wall_s:.2f}" if has_gnss_sdr() else ""
             yield f"  {name}: {ours.wall_s:.2f} s, {ours.cpu_s:.2f} s of CPU{ratio}"
-        yield (
-            f"  gnss-sdr: {used[-1].wall_s:.2f} s, {used[-1].cpu_s:.2f} s of CPU"
-            if has_gnss_sdr()
-            else f"  {_NO_PEER}"
-        )
+        last = used[-1]
+        yield f"  gnss-sdr: {last.wall_s:.2f} s, {last.cpu_s:.2f} s of CPU" if has_gnss_sdr() else _NO_PEER
 
     def _snapshot(self) -> Iterator[str]:
         case = self._given_snapshot or self._simulate(

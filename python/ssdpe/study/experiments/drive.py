@@ -52,12 +52,16 @@ def _errors(simulator: Simulator, method: str, plan: Plan) -> tuple[FloatArray, 
 def _summary(method: str, errors: FloatArray, epochs: int) -> Table:
     squares, largest = (errors**2).mean(0), np.abs(errors).max(0)
     return {
-        "method": method, "fixed_pct": 100 * len(errors) / epochs,
-        "horizontal_rms_m": np.sqrt(squares[:2].sum()), "largest_east_north_m": largest[:2].max(),
-        "up_rms_m": np.sqrt(squares[2]), "up_mean_m": errors[:, 2].mean(),
-        "horizontal_rms_mps": np.sqrt(squares[3:5].sum()), "largest_east_north_mps": largest[3:5].max(),
+        "method": method,
+        "fixed_pct": 100 * len(errors) / epochs,
+        "horizontal_rms_m": np.sqrt(squares[:2].sum()),
+        "largest_east_north_m": largest[:2].max(),
+        "up_rms_m": np.sqrt(squares[2]),
+        "up_mean_m": errors[:, 2].mean(),
+        "horizontal_rms_mps": np.sqrt(squares[3:5].sum()),
+        "largest_east_north_mps": largest[3:5].max(),
         "largest_up_mps": largest[5],
-    }  # fmt: skip
+    }
 
 
 def run(plan: Plan) -> Result:

@@ -6,25 +6,18 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import FloatArray
-from ..bench import Sums, bench_for
-from ..epochs import Epoch
+from ..bench import bench_for
 from ..plan import Plan
 from ..result import Result
-from ..scene import OPEN_SKY, raw_bound
+from ..scene import DOMAINS, OPEN_SKY, UNITS, raw_bound
 from .paper_setting import plane_model
+from .region import SIGMAS
 from .side_by_side import BETAS, compare
 
 _CN0_DBHZ = 45.0
 _REACH_M = 430.0  # the corner of the picture's grid
 _SQUARES = np.array([0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5])  # 1 is the edge of the nine points' square
-_SIGMAS = 5.0
 _PICTURED = np.array([1.25, 0.5])
-
-
-def _correlate(epoch: Epoch, domain: int, level: FloatArray) -> Sums:
-    state = np.zeros((2, 4))
-    state[domain, :2] = level
-    return bench_for(OPEN_SKY, _REACH_M).correlate(epoch.samples(_CN0_DBHZ), epoch.truth, state)
 
 
 def _errors(rng: np.random.Generator) -> FloatArray:
@@ -35,28 +28,26 @@ def _errors(rng: np.random.Generator) -> FloatArray:
     for domain, beta in enumerate(BETAS):
         model = plane_model(bench.geometry, beta, bench.shapes[domain])
         for n, truth in enumerate(np.outer(beta * _SQUARES, direction / np.abs(direction).max())):
-            fit = _correlate(epoch, domain, truth).fit(domain, model, bench.geometry[:, :2].copy())
+            sums = bench.correlate_at(epoch, _CN0_DBHZ, domain, truth)
+            fit = sums.fit(domain, model, bench.geometry[:, :2].copy())
             errors[domain, n] = np.linalg.norm(fit.state - truth)
     return errors
 
 
 def run(plan: Plan) -> Result:
     errors = plan.repeat(_errors)
-    limits = _SIGMAS * np.array(raw_bound(OPEN_SKY, _CN0_DBHZ).rms)
+    limits = SIGMAS * np.array(raw_bound(OPEN_SKY, _CN0_DBHZ).rms)
     converged = 100 * (errors < limits[:, None]).mean(0)
-    table = {
-        "off_over_beta": _SQUARES,
-        "off_m": _SQUARES * BETAS[0], "position_converged_pct": converged[0],
-        "median_error_m": np.median(errors[:, 0], 0),
-        "off_mps": _SQUARES * BETAS[1], "velocity_converged_pct": converged[1],
-        "median_error_mps": np.median(errors[:, 1], 0),
-    }  # fmt: skip
+    table = {"off_over_beta": _SQUARES}
+    for n, (name, unit) in enumerate(zip(DOMAINS, UNITS)):
+        table[f"off_{unit}"], table[f"{name}_converged_pct"] = _SQUARES * BETAS[n], converged[n]
+        table[f"median_error_{unit}"] = np.median(errors[:, n], 0)
     bench = bench_for(OPEN_SKY, _REACH_M)
     epoch = bench.source.draw(plan.generator())
-    examples = [
-        compare(_correlate(epoch, domain, truth), domain, bench.geometry, bench.shapes[domain], truth)
-        for domain, truth in enumerate(np.outer(BETAS, _PICTURED))
-    ]
+    examples = []
+    for domain, truth in enumerate(np.outer(BETAS, _PICTURED)):
+        sums = bench.correlate_at(epoch, _CN0_DBHZ, domain, truth)
+        examples.append(compare(sums, domain, bench.geometry, bench.shapes[domain], truth))
 
     def draw(figure: Any) -> None:
         figure.set_size_inches(12, 7.5)

@@ -2,14 +2,12 @@
 """The set-ups that several experiments of the paper's section V share."""
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...dpe.model import DEFAULT_EPSILON, TRIANGLE_EPSILON, Model
 from ...dpe.sampling import Design, replica_offsets
 from ...dpe.shape import Shape
-from ...dpe.solver import Fit
 from ...numerics.arrays import ComplexArray, FloatArray
 from ..bench import Sums, bench_for
 from ..scene import PAPER, Scene, ideal_shapes
@@ -45,19 +43,17 @@ def plane_model(geometry: FloatArray, beta: float, shape: Shape, epsilon: float 
     return Model(replica_offsets(geometry[:, :2], nine_points(beta)), shape, epsilon)
 
 
-@dataclass(frozen=True)
-class Plane:
-    """One epoch of section V-E: height and clock are known, and nine points lie round (100 m, 100 m)."""
+def paper_model(shape: str) -> Model:
+    """Section V-E's nine points, with one of `code_shapes`."""
+    return plane_model(GEOMETRY, 100.0, *code_shapes()[shape])
 
-    sums: Sums
 
-    @classmethod
-    def draw(cls, rng: np.random.Generator, scene: Scene = PAPER) -> "Plane":
-        bench = bench_for(scene)
-        epoch, state = bench.source.draw(rng), np.zeros((2, 4))
-        state[0, :2] = -PLANE_CENTRE_M
-        return cls(bench.correlate(epoch.samples(CN0_DBHZ), epoch.truth, state))
+def plane_epoch(rng: np.random.Generator, scene: Scene = PAPER) -> Sums:
+    """Of section V-E: height and clock are known, and nine points lie round (100 m, 100 m)."""
+    bench = bench_for(scene)
+    return bench.correlate_at(bench.source.draw(rng), CN0_DBHZ, 0, -PLANE_CENTRE_M)
 
-    def fit(self, model: Model, start_m: FloatArray) -> Fit:
-        """From `start_m` east and north of the truth."""
-        return self.sums.fit(0, model, np.ascontiguousarray(GEOMETRY[:, :2]), start_m - PLANE_CENTRE_M)
+
+def plane_path(sums: Sums, model: Model, start_m: FloatArray) -> FloatArray:
+    """The solver's iterates, from the centre; `start_m` is east and north of the truth."""
+    return sums.fit(0, model, np.ascontiguousarray(GEOMETRY[:, :2]), start_m - PLANE_CENTRE_M).path

@@ -7,17 +7,17 @@ import numpy as np
 
 from ..plan import Plan
 from ..result import Result, columns
-from .paper_setting import GEOMETRY, PLANE_CENTRE_M, Plane, code_shapes, plane_model
+from .paper_setting import GEOMETRY, PLANE_CENTRE_M, code_shapes, paper_model, plane_epoch, plane_path
 
 _START_M = np.array([250.0, 250.0])
 
 
 def run(plan: Plan) -> Result:
-    plane = Plane.draw(plan.generator())
+    sums = plane_epoch(plan.generator())
     rows, slopes = [], {}
-    for name, each in code_shapes().items():
-        model = plane_model(GEOMETRY, 100.0, *each)
-        path = plane.fit(model, _START_M).path
+    for name in code_shapes():
+        model = paper_model(name)
+        path = plane_path(sums, model, _START_M)
         along = [model.jacobian(GEOMETRY[:, :2], state) for state in path]
         slopes[name] = 1e3 * np.reshape(along, (len(path), -1, 2))
         for step, (east_m, north_m) in enumerate(path + PLANE_CENTRE_M):

@@ -20,15 +20,13 @@ _SHAPES = {"triangle": TRIANGLE_EPSILON, "band_limited": DEFAULT_EPSILON}
 def _row(case: tuple[str, int, float]) -> Table:
     shape, alpha, beta_m = case
     setting = PAPER, _CN0_DBHZ, Design.grid(alpha, beta_m, beta_m / 10)
-    position_m, velocity_mps = design_bound(
-        *setting, triangle=shape == "triangle", epsilon=_SHAPES[shape]
-    ).rms
-    position, velocity = design_sensitivity(*setting, triangle=shape == "triangle", epsilon=_SHAPES[shape])
-    return {
-        "shape": shape, "alpha": alpha, "beta_m": beta_m, "position_m": position_m,
-        "position_w_j": position.weight_j, "beta_mps": beta_m / 10, "velocity_mps": velocity_mps,
-        "velocity_w_j": velocity.weight_j,
-    }  # fmt: skip
+    triangle, epsilon = shape == "triangle", _SHAPES[shape]
+    bounds = design_bound(*setting, triangle=triangle, epsilon=epsilon).rms
+    weights = [each.weight_j for each in design_sensitivity(*setting, triangle=triangle, epsilon=epsilon)]
+    row = {"shape": shape, "alpha": alpha}
+    for name, unit, beta, bound, weight in zip(DOMAINS, UNITS, (beta_m, beta_m / 10), bounds, weights):
+        row |= {f"beta_{unit}": beta, f"{name}_{unit}": bound, f"{name}_w_j": weight}
+    return row
 
 
 def run(plan: Plan) -> Result:

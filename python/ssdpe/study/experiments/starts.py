@@ -11,7 +11,7 @@ from ..bench import rmse
 from ..plan import Plan
 from ..result import Result, columns
 from ..scene import PAPER, Scene
-from .paper_setting import GEOMETRY, PLANE_CENTRE_M, Plane, code_shapes, nine_points, plane_model
+from .paper_setting import PLANE_CENTRE_M, nine_points, paper_model, plane_epoch, plane_path
 
 _STARTS_M = PLANE_CENTRE_M + nine_points(100.0)
 _SAME_M = 1.0
@@ -21,10 +21,10 @@ _CASES = (("band_limited", 5.0), ("triangle", 5.0), ("triangle", 30.0))
 
 def _paths(rng: np.random.Generator) -> Iterator[list[FloatArray]]:
     """For each case, the path from each start, east and north of the truth."""
-    planes = {megahertz: Plane.draw(rng, Scene(PAPER.sky, megahertz * 1e6)) for megahertz in (5.0, 30.0)}
+    sums = {megahertz: plane_epoch(rng, Scene(PAPER.sky, megahertz * 1e6)) for megahertz in (5.0, 30.0)}
     for name, megahertz in _CASES:
-        model = plane_model(GEOMETRY, 100.0, *code_shapes()[name])
-        yield [planes[megahertz].fit(model, start).path + PLANE_CENTRE_M for start in _STARTS_M]
+        model = paper_model(name)
+        yield [plane_path(sums[megahertz], model, start) + PLANE_CENTRE_M for start in _STARTS_M]
 
 
 def _ends(rng: np.random.Generator) -> FloatArray:
