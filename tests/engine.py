@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from gnuradio.ssdpe.acquisition.hints import Hints
+from gnuradio.ssdpe.api.playback import Playback, Receiver
+from gnuradio.ssdpe.api.samples import Samples
 from gnuradio.ssdpe.gnss.geodesy import enu_axes, geodetic
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
 from gnuradio.ssdpe.gnss.place import Place
 from gnuradio.ssdpe.io.baseband import Baseband
 from gnuradio.ssdpe.io.formats import open_recording
 from gnuradio.ssdpe.io.rinex import read_navigation
-from gnuradio.ssdpe.receiver.correlator_engine import CorrelatorEngine
 from gnuradio.ssdpe.receiver.settings import Settings
 from gnuradio.ssdpe.receiver.solver_engine import SolverEngine
 from gnuradio.ssdpe.sim.scenario import Scenario
@@ -88,23 +89,14 @@ class Run:
 
     def __init__(self, signal, navigator=None, stamps=(), chunk=None, **settings):
         self.signal, self.rows, self.statuses = signal, [], []
-        self.tracker = tracker = CorrelatorEngine(signal.rate_hz, Settings(**settings), signal.hints)
-        navigator, stamps, fed = navigator or SolverEngine(), dict(stamps), 0
-        while not tracker.finished:
-            if epoch := tracker.step():
-                solution = navigator.solve(epoch)
-                tracker.steer(solution.steering)
-                self.rows.append(solution.fix)
-                if epoch.index % 10 == 0 or epoch.report.losses != self.statuses[-1].losses:
-                    self.statuses.append(navigator.status(epoch, solution))
-                continue
-            if fed in stamps:
-                tracker.stream.stamp(*stamps[fed])
-            end = min(fed + (chunk or tracker.wanted), len(signal.samples), *(n for n in stamps if n > fed))
-            tracker.stream.append(signal.samples[fed:end])
-            fed = end
-            if fed == len(signal.samples):
-                tracker.stream.close()
+        receiver = Receiver(Settings(**settings), signal.hints, navigator or SolverEngine())
+        tags = {index: {"rx_time": stamp} for index, stamp in dict(stamps).items()}
+        playback = Playback(Samples(signal.samples, signal.rate_hz), 0, len(signal.samples), tags)
+        for epoch, solution in receiver.run(lambda wanted: playback.take(chunk or wanted)):
+            self.rows.append(solution.fix)
+            if epoch.index % 10 == 0 or epoch.report.losses != self.statuses[-1].losses:
+                self.statuses.append(receiver.solver.status(epoch, solution))
+        self.tracker = receiver.feeder.tracker
         self.fixes = [row for row in self.rows if row.fixed]
         self.t_s = self.column("t_s")[:, 0]
 

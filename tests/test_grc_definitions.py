@@ -91,7 +91,7 @@ def required_files(name, folder):
 
 
 def test_every_block_has_a_definition():
-    assert sorted(set(ssdpe.__all__) - {"SsdpeError"}) == NAMES
+    assert sorted(set(ssdpe.__all__) - {"SsdpeError", "solve", "epochs"}) == NAMES
 
 
 @each_block

@@ -9,12 +9,15 @@ __version__ = "0.1.0"
 # Imported on first use, so that the command starts at once and the engine works without GNU Radio.
 _HOMES = {
     "SsdpeError": ".gnss.errors",
+    "custom_solver": ".blocks.custom_solver",
+    "epochs": ".api.solving",
     "gsdpe_solver": ".blocks.gsdpe_solver",
     "ifsource_file": ".blocks.ifsource_file",
     "ifsource_labsat": ".blocks.ifsource_labsat",
     "ifsource_sim": ".blocks.ifsource_sim",
     "pvt_display": ".blocks.pvt_display",
     "pvt_sink": ".blocks.pvt_sink",
+    "solve": ".api.solving",
     "ss_correlator": ".blocks.ss_correlator",
     "ssdpe_receiver": ".blocks.ssdpe_receiver",
     "ssdpe_solver": ".blocks.ssdpe_solver",
@@ -22,12 +25,15 @@ _HOMES = {
 
 __all__ = [
     "SsdpeError",
+    "custom_solver",
+    "epochs",
     "gsdpe_solver",
     "ifsource_file",
     "ifsource_labsat",
     "ifsource_sim",
     "pvt_display",
     "pvt_sink",
+    "solve",
     "ss_correlator",
     "ssdpe_receiver",
     "ssdpe_solver",

@@ -1,13 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Turns the blocks' arguments, typed as people type them, into the engine's settings."""
+"""Turns the receiver's arguments, typed as people type them, into settings, hints and a solver."""
 
 import re
-from collections.abc import Iterable, Sized
+from collections.abc import Callable, Iterable, Mapping, Sized
+from dataclasses import dataclass
 from datetime import datetime
+from inspect import signature
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
+
+from numpy.typing import ArrayLike
 
 from ..acquisition.hints import Hints
+from ..dpe.grid import Grid
 from ..dpe.sampling import Design
 from ..gnss.ephemeris import NavigationData
 from ..gnss.errors import SsdpeError
@@ -15,12 +20,100 @@ from ..gnss.gpstime import GpsTime
 from ..gnss.place import Place
 from ..gnss.systems import GPS
 from ..io.values import input_names, parse_number, parse_place, parse_time
+from ..receiver.settings import Settings, check_choice
+from ..receiver.solver_engine import SolverEngine
+from .problem import OwnEstimator, as_search
 
 NavArgument = str | Path | Iterable[str | Path] | NavigationData
 TimeArgument = str | datetime | GpsTime | Iterable[float] | None
 PlaceArgument = str | Iterable[float] | Place | None
-PointsArgument = str | Path | Design
+PointsArgument = str | Path | Design | tuple[ArrayLike, ArrayLike]
 PrnsArgument = str | int | Iterable[int | str]
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """Those of all the receiver's blocks, and of `ssdpe.solve`. Each is read when it is needed."""
+
+    samp_rate: float = 0.0
+    nav: NavArgument = ""
+    time: TimeArgument = ""
+    near: PlaceArgument = ""
+    live: bool = False
+    alpha: int = 2
+    beta_m: float = 150.0
+    beta_mps: float = 15.0
+    points: PointsArgument = ""
+    epoch_ms: float = 20.0
+    if_freq: float = 0.0
+    bandwidth: float = 0.0
+    shape: str = "measured"
+    elevation_mask_deg: float = 5.0
+    exclude: PrnsArgument = ""
+    reach_m: float = 0.0
+    ionosphere: str = "klobuchar"
+    troposphere: str = "saastamoinen"
+    method: str = "ss"
+    filter: str = "kalman"
+    dynamics: str = "car"
+    single_grid: bool = False
+    grid_alpha: int = 0
+    grid_beta_m: float = 0.0
+    grid_beta_mps: float = 0.0
+    estimator: OwnEstimator | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("the method", self.method, ("ss", "gs"))
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], **more: Any) -> "Arguments":
+        """From the `locals()` at the top of a block's constructor."""
+        return cls(**{key: given[key] for key in given.keys() - {"self", "__class__"}}, **more)
+
+    def taken_by(self, block: Callable[..., Any]) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in signature(block).parameters}
+
+    def rate_hz(self) -> float:
+        return parse_number(self.samp_rate, "samp_rate", "Hz")
+
+    def hints(self) -> Hints:
+        return read_hints(self.nav, self.time, self.near)
+
+    def settings(self) -> Settings:
+        return Settings(
+            design=self._design(),
+            epoch_s=parse_number(self.epoch_ms, "epoch_ms") / 1e3,
+            if_hz=parse_number(self.if_freq, "if_freq", "Hz"),
+            bandwidth_hz=parse_number(self.bandwidth, "bandwidth", "Hz") or None,
+            shape=self.shape,
+            elevation_mask_deg=parse_number(self.elevation_mask_deg, "elevation_mask_deg"),
+            reach_m=parse_number(self.reach_m or 0, "reach_m") or self.grid().reach_m,
+            excluded_prns=read_prns(self.exclude),
+            ionosphere=self.ionosphere,
+            troposphere=self.troposphere,
+        )
+
+    def solver(self) -> SolverEngine:
+        grid = self.grid() if self.method == "gs" else None
+        if grid and self.estimator is not None:
+            raise SsdpeError('an estimator takes the place of the grid search: leave out method="gs"')
+        search = None if self.estimator is None else as_search(self.estimator)
+        return SolverEngine(self.filter, self.dynamics, grid, estimator=search)
+
+    def grid(self) -> Grid:
+        """A figure of 0 takes the default."""
+        return Grid(
+            whole_number(self.grid_alpha, "the grid's alpha") or None,
+            parse_number(self.grid_beta_m or 0, "grid_beta_m") or None,
+            parse_number(self.grid_beta_mps or 0, "grid_beta_mps") or None,
+            coarse_to_fine=not self.single_grid,
+        )
+
+    def _design(self) -> Design:
+        steps = parse_number(self.beta_m, "beta_m"), parse_number(self.beta_mps, "beta_mps")
+        if _is_given(self.points):
+            return read_design(self.points)
+        return Design.grid(whole_number(self.alpha, "alpha"), *steps)
 
 
 def _is_given(value: object) -> bool:
@@ -61,9 +154,13 @@ def read_prns(prns: PrnsArgument) -> frozenset[int]:
 
 
 def read_design(points: PointsArgument) -> Design:
-    """Sampling points as they are, or from a file as `ssdpe design` writes it."""
+    """Sampling points as they are, as a pair of arrays, or from a file as `ssdpe design` writes it."""
     if isinstance(points, Design):
         return points
+    if isinstance(points, Sized) and not isinstance(points, str):
+        if len(points) != 2:
+            raise SsdpeError("points needs two arrays of shape (point, 4): the positions and the velocities")
+        return Design(*cast(Any, points))
     from ..io.settings_file import check_keys, check_version, load_yaml
 
     values = check_keys(load_yaml(points), ("version", "position_m", "velocity_mps"), points)

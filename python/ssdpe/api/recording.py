@@ -1,19 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Opens a recording as the command's options describe it."""
+"""Opens a recording as the command's options describe it, and checks it against the hints."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..acquisition.hints import Hints
+from ..gnss.ephemeris_store import describe_span
 from ..gnss.errors import SsdpeError
+from ..gnss.gpstime import GpsTime
 from ..io.baseband import Baseband
 from ..io.formats import open_recording
 from ..io.recording import RecordingInfo
 from ..io.span import sample_span
 from ..io.values import parse_number, parse_switch
+from ..receiver.settings import Settings
 
+_SHORTEST_S = 0.002  # of an epoch
+_SHORTEST_SELF_START_S = 2.0  # a shorter recording cannot correct a wrong time from its own message
 _LAYOUT_KEYS = ("format", "rate", "if", "channel", "digital_inputs", "bit_order", "levels", "header_bytes")
 RECORDING_KEYS = (*_LAYOUT_KEYS, "invert_spectrum", "start", "duration")
 
@@ -50,6 +55,37 @@ def selected_span(baseband: Baseband, options: Mapping[str, Any]) -> tuple[int, 
 
     given = parsed(options)
     return sample_span(baseband.info, given.get("start", 0.0), given.get("duration", 0.0))
+
+
+def check_recording(info: RecordingInfo, length: int, hints: Hints, nav_name: str) -> Iterator[str]:
+    """Gives notes for the user, and raises if `length` of its samples cannot be solved with these hints."""
+    yield from info.notes
+    Settings().check_rate(info.rate_hz)
+    seconds = length / info.rate_hz
+    if seconds < _SHORTEST_S:
+        raise SsdpeError(
+            f"{info.files[0]}: has {length} samples to solve, less than 2 ms. "
+            "Is it cut off, or the rate wrong?"
+        )
+    if began := _uncovered_start(info, hints):
+        text = (
+            f"{nav_name}: covers {describe_span(hints.navigation)}, and has too few ephemerides for "
+            f"{began.utc():%Y-%m-%d %H:%M} UTC. Give that day's file, or correct --time."
+        )
+        if seconds < _SHORTEST_SELF_START_S:
+            raise SsdpeError(text)
+        yield text + " Trying the satellites' own message."
+
+
+def _uncovered_start(info: RecordingInfo, hints: Hints) -> GpsTime | None:
+    """When the recording began, if the ephemerides that were given are for another time."""
+    stamp, last = None if info.time_from_name else info.captures[0].utc, info.captures[-1].utc
+    began = hints.time or (GpsTime.from_utc(stamp) if stamp else None)
+    if not (began and hints.navigation.ephemerides):
+        return None
+    lasts_s = (last - stamp).total_seconds() if stamp and last else info.length / info.rate_hz
+    covered = any(len(hints.navigation.current(began + share * lasts_s)) >= 4 for share in (0, 0.5, 1))
+    return None if covered else began
 
 
 def hints_at(hints: Hints, info: RecordingInfo, first_index: int) -> Hints:

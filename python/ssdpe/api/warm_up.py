@@ -7,11 +7,12 @@ from functools import cache
 import numpy as np
 
 from ..acquisition.hints import Hints
-from ..receiver.correlator_engine import CorrelatorEngine
 from ..receiver.settings import Settings
 from ..receiver.solver_engine import SolverEngine
 from ..sim.scenario import Echo, Scenario
 from ..sim.simulator import Simulator
+from .playback import Playback, Receiver
+from .samples import Samples
 
 
 @cache
@@ -23,11 +24,6 @@ def warm_up() -> None:
     samples = np.empty(simulator.info.length, np.complex64)
     simulator.read_into(0, samples)
     samples[-30_000:-29_000] = 0
-    tracker = CorrelatorEngine(
-        scenario.rate_hz, Settings(), Hints(simulator.navigation, simulator.start, scenario.place)
-    )
-    tracker.stream.append(samples + np.complex64(0.1))
-    tracker.stream.close()
-    navigator = SolverEngine()
-    while epoch := tracker.step():
-        tracker.steer(navigator.solve(epoch).steering)
+    hints = Hints(simulator.navigation, simulator.start, scenario.place)
+    playback = Playback(Samples(samples + np.complex64(0.1), scenario.rate_hz), 0, len(samples))
+    list(Receiver(Settings(), hints, SolverEngine()).run(playback.take))

@@ -3,8 +3,7 @@
 
 import dataclasses
 import threading
-from collections.abc import Callable, Iterable
-from datetime import datetime, timedelta, timezone
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -28,7 +27,6 @@ from . import wire
 
 Pmt = Any
 
-_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _FIX_KEYS = frozenset(field.name for field in dataclasses.fields(Fix))
 
 
@@ -275,26 +273,20 @@ def is_wired(block: Any, port: str) -> bool:
     return not pmt.is_null(block.message_subscribers(symbol(port)))
 
 
-def start_tags(
-    rate_hz: float, first_index: int = 0, bandwidth_hz: float | None = None, place: Place | None = None
-) -> list[tuple[Pmt, Pmt]]:
-    """Keys and values for a source's first sample. `first_index` is that sample's index in its file."""
-    facts = {"first_index": int(first_index), "bandwidth_hz": bandwidth_hz and float(bandwidth_hz)}
-    return [
-        (symbol("rx_rate"), pmt.from_double(rate_hz)),
-        (symbol("ssdpe_start"), _encode(facts | {"place": place})),
-    ]
+def encode_tags(tags: Mapping[str, Any]) -> list[tuple[Pmt, Pmt]]:
+    """Keys and values for a stream, from the Python values that `read_tags` gives."""
+
+    def encode(key: str, value: Any) -> Pmt:
+        if key == "rx_time":  # with the types that UHD writes
+            return pmt.make_tuple(pmt.from_uint64(value[0]), pmt.from_double(value[1]))
+        return _encode(value)
+
+    return [(symbol(key), encode(key, value)) for key, value in tags.items()]
 
 
-def time_tag(utc: datetime) -> tuple[Pmt, Pmt]:
-    """The UTC of a sample, as UHD writes it: whole and fractional seconds since 1970."""
-    whole, part = divmod(utc - _UNIX_EPOCH, timedelta(seconds=1))
-    return symbol("rx_time"), pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(part.total_seconds()))
-
-
-def gap_tag() -> tuple[Pmt, Pmt]:
-    """For the first sample after a gap of unknown length."""
-    return symbol("ssdpe_gap"), pmt.PMT_T
+def start_tags(rate_hz: float, first_index: int = 0) -> list[tuple[Pmt, Pmt]]:
+    """For a source's first sample. `first_index` is that sample's index in its file."""
+    return encode_tags({"rx_rate": float(rate_hz), "ssdpe_start": {"first_index": int(first_index)}})
 
 
 def end_tag() -> tuple[Pmt, Pmt]:

@@ -2,12 +2,12 @@
 """What the blocks that play a recording share."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
-from datetime import timedelta
+from collections.abc import Sequence
 
 import numpy as np
 from gnuradio import gr
 
+from ..api.playback import recording_tags
 from ..io.baseband import Baseband
 from ..io.span import sample_span
 from ..numerics.arrays import ComplexArray
@@ -29,25 +29,8 @@ class RecordingSource(Guarded, gr.sync_block):
         self.set_min_noutput_items(_BUFFER_SAMPLES // 4)  # else every epoch taken would wake this thread
         self._baseband = baseband
         self._sent = 0
-        self._tags = deque(self._all_tags())
+        self._tags = deque(recording_tags(self.info, self.first_index, self.length).items())
         self.keep_alive()
-
-    def _all_tags(self) -> Iterator[tuple[int, tuple[messages.Pmt, messages.Pmt]]]:
-        """Each with its offset from the first sample sent, in order."""
-        info, first = self.info, self.first_index
-        for tag in messages.start_tags(info.rate_hz, first, info.bandwidth_hz, info.place):
-            yield 0, tag
-        current = [capture for capture in info.captures if capture.start <= first][-1]
-        if current.utc:
-            elapsed = timedelta(seconds=(first - current.start) / info.rate_hz)
-            yield 0, messages.time_tag(current.utc + elapsed)
-        for capture in info.captures:
-            if first < capture.start < first + self.length:
-                yield (
-                    capture.start - first,
-                    messages.time_tag(capture.utc) if capture.utc else messages.gap_tag(),
-                )
-        yield self.length - 1, messages.end_tag()
 
     @guarded
     def work(self, input_items: Sequence[ComplexArray], output_items: Sequence[ComplexArray]) -> int:
@@ -56,8 +39,9 @@ class RecordingSource(Guarded, gr.sync_block):
             return WORK_DONE
         self._baseband.read_into(self.first_index + self._sent, out)
         while self._tags and self._tags[0][0] < self._sent + len(out):
-            offset, (key, value) = self._tags.popleft()
-            self.add_item_tag(0, self.nitems_written(0) + offset - self._sent, key, value)
+            offset, tags = self._tags.popleft()
+            for key, value in messages.encode_tags(tags):
+                self.add_item_tag(0, self.nitems_written(0) + offset - self._sent, key, value)
         self._sent += len(out)
         return len(out)
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from gnuradio import gr
 
 from ..acquisition.hints import Hints
+from ..api.passes import Pass, passes
 from ..gnss.errors import SsdpeError
 from ..gnss.results import Fix, Status
 from .failure import describe, guarded
@@ -99,11 +100,6 @@ def make_receiver(arguments: Mapping[str, Any], hints: Hints) -> ssdpe_receiver:
     return receiver
 
 
-def hindsight(receiver: ssdpe_receiver, ended: bool) -> Hints | None:
-    tracker = receiver._correlator._feeder.tracker
-    return tracker.hindsight(ended) if tracker else None
-
-
 def solve_recording(
     make_source: Callable[[], Any],
     arguments: Mapping[str, Any],
@@ -112,29 +108,21 @@ def solve_recording(
     watch: Callable[[Sink], None] = lambda _: None,
 ) -> Sink:
     """After a cold start, goes back with what it has learnt, so that fixes begin at the first epoch."""
-    source, receiver, sink = make_source(), make_receiver(arguments, hints), make_sink()
+    for each in passes(hints):
+        source, receiver, sink = make_source(), make_receiver(arguments, each.hints), make_sink()
+        each.follow(receiver._correlator._feeder, sink.discard)
 
-    def has_learnt() -> bool:
-        watch(sink)
-        return hindsight(receiver, False) is not None
+        def has_learnt(each: Pass = each, sink: Sink = sink) -> bool:
+            watch(sink)
+            return each.learnt() is not None
 
-    receiver._correlator._feeder.on_late_start = sink.discard
-    run_flowgraph(source, receiver, sink, has_learnt)
-    learnt = hindsight(receiver, True)
-    if learnt is None:
-        return sink
-    again = make_sink()
-    run_flowgraph(make_source(), make_receiver(arguments, learnt), again, lambda: watch(again))
-    return again
+        run_flowgraph(source, receiver, sink, has_learnt)
+    return sink
 
 
 def learn_hints(source: Any, arguments: Mapping[str, Any], hints: Hints) -> Hints | None:
     """Run until the first fix. Gives better hints if that fix had to wait for the navigation message."""
-    receiver, sink = make_receiver(arguments, hints), pvt_sink()
-
-    def has_learnt() -> bool:
-        tracker = receiver._correlator._feeder.tracker
-        return bool(tracker and (tracker.hindsight(False) if tracker.late_start else sink.summary.fixes))
-
-    run_flowgraph(source, receiver, sink, has_learnt)
-    return hindsight(receiver, True)
+    first, receiver, sink = Pass(hints), make_receiver(arguments, hints), pvt_sink()
+    first.follow(receiver._correlator._feeder)
+    run_flowgraph(source, receiver, sink, lambda: first.learnt() if first.is_void else sink.summary.fixes)
+    return first.learnt(ended=True)

@@ -1,16 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the two solver blocks share."""
+"""What the solver blocks share."""
 
 from gnuradio import gr
 
+from ..api.arguments import Arguments
+from ..api.logbook import Logbook
 from ..dpe.sampling import geometry
 from ..dpe.surface import horizontal_cut
 from ..gnss.results import Fix
 from ..navigation.epoch import AZIMUTH, ELEVATION, Epoch, Steering
-from ..receiver.solver_engine import Solution, SolverEngine
+from ..receiver.solver_engine import Solution
 from . import messages
 from .failure import Guarded, describe, guarded
-from .logbook import Logbook
 from .messages import Pmt, symbol
 
 _REPORT_S = 0.19  # between status and surface messages, gaps in the samples included
@@ -19,18 +20,18 @@ _REPORT_S = 0.19  # between status and surface messages, gaps in the samples inc
 class Solver(Guarded, gr.basic_block):
     """Answers each epoch on `port` with a `pvt`, and five times a second `status` and `surface`."""
 
-    def __init__(self, name: str, port: str, navigator: SolverEngine) -> None:
+    def __init__(self, name: str, port: str, arguments: Arguments) -> None:
+        self._engine = arguments.solver()
         gr.basic_block.__init__(self, name=name, in_sig=None, out_sig=None)
         for name, handler in ((port, self._on_epoch), ("aid", self._on_aid)):
             self.message_port_register_in(symbol(name))
             self.set_msg_handler(symbol(name), handler)
         for name in ("pvt", "status", "surface"):
             self.message_port_register_out(symbol(name))
-        self._navigator = navigator
         self._decoder = messages.EpochDecoder(port)
         self._reported = -1.0  # when the last status was sent
         self._news: object = None  # what it said
-        self.logbook: Logbook | None = Logbook(self.name())
+        self.logbook: Logbook | None = Logbook(gr.logger(self.name()).warn)
         self._t_s = 0.0
         self.keep_alive()
 
@@ -45,7 +46,7 @@ class Solver(Guarded, gr.basic_block):
     def _solve(self, message: Pmt) -> None:
         epoch = self._decoder.decode(message)
         self._t_s = epoch.t_s
-        solution = self._navigator.solve(epoch)
+        solution = self._engine.solve(epoch)
         now_s = epoch.output.centre.clock_s if epoch.output else epoch.t_s
         news = (solution.fix.reason, epoch.report.notes, epoch.report.losses)
         if abs(now_s - self._reported) >= _REPORT_S or news != self._news:
@@ -54,7 +55,7 @@ class Solver(Guarded, gr.basic_block):
         self.message_port_pub(symbol("pvt"), messages.encode_fix(solution.fix, solution.steering))
 
     def _report(self, epoch: Epoch, solution: Solution) -> None:
-        status = self._navigator.status(epoch, solution)
+        status = self._engine.status(epoch, solution)
         if self.logbook:
             self.logbook.add(status)
         if messages.is_wired(self, "status"):
@@ -66,7 +67,7 @@ class Solver(Guarded, gr.basic_block):
 
     @guarded
     def _on_aid(self, message: Pmt) -> None:
-        self._navigator.aid(messages.decode_aid(message))
+        self._engine.aid(messages.decode_aid(message))
 
     def stop(self) -> bool:
         self.release()

@@ -9,28 +9,14 @@ from contextlib import ExitStack
 import numpy as np
 from gnuradio import gr
 
-from ..api.arguments import (
-    NavArgument,
-    PlaceArgument,
-    PointsArgument,
-    PrnsArgument,
-    TimeArgument,
-    read_design,
-    read_hints,
-    read_prns,
-    whole_number,
-)
-from ..dpe.grid import Grid
-from ..dpe.sampling import Design
+from ..api.arguments import Arguments, NavArgument, PlaceArgument, PointsArgument, PrnsArgument, TimeArgument
 from ..gnss.errors import SsdpeError
-from ..io.values import parse_number
 from ..navigation.epoch import Epoch
 from ..numerics.arrays import ComplexArray
 from ..numerics.blas import one_blas_thread
 from ..numerics.compiling import last_compile_s
 from ..receiver.feeding import Feeder, Tags
 from ..receiver.live_feeding import LiveFeeder
-from ..receiver.settings import Settings
 from . import messages
 from .failure import WORK_DONE, Guarded, guarded
 from .messages import Pmt, symbol
@@ -73,23 +59,11 @@ class ss_correlator(Guarded, gr.sync_block):
         ionosphere: str = "klobuchar",
         troposphere: str = "saastamoinen",
     ) -> None:
-        samp_rate = parse_number(samp_rate, "samp_rate", "Hz")
-        steps = parse_number(beta_m, "beta_m"), parse_number(beta_mps, "beta_mps")
-        settings = Settings(
-            design=read_design(points) if points else Design.grid(whole_number(alpha, "alpha"), *steps),
-            epoch_s=parse_number(epoch_ms, "epoch_ms") / 1e3,
-            if_hz=parse_number(if_freq, "if_freq", "Hz"),
-            bandwidth_hz=parse_number(bandwidth, "bandwidth", "Hz") or None,
-            shape=shape,
-            elevation_mask_deg=parse_number(elevation_mask_deg, "elevation_mask_deg"),
-            reach_m=parse_number(reach_m or 0, "reach_m") or Grid().reach_m,
-            excluded_prns=read_prns(exclude),
-            ionosphere=ionosphere,
-            troposphere=troposphere,
-        )
+        arguments = Arguments.of(locals())
+        samp_rate, settings = arguments.rate_hz(), arguments.settings()
         if samp_rate:
             settings.check_rate(samp_rate)
-        hints = read_hints(nav, time, near)
+        hints = arguments.hints()
         gr.sync_block.__init__(self, name="ss_correlator", in_sig=[np.complex64], out_sig=None)
         for port, handler in (("pvt", self._on_pvt), ("pace", self._on_pace), ("nav", self._on_nav)):
             self.message_port_register_in(symbol(port))

@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The whole receiver in one block."""
 
+from dataclasses import replace
+
 from gnuradio import gr
 
-from ..api.arguments import NavArgument, PlaceArgument, PointsArgument, PrnsArgument, TimeArgument
-from ..receiver.settings import check_choice
-from .gsdpe_solver import gsdpe_solver, make_grid
+from ..api.arguments import Arguments, NavArgument, PlaceArgument, PointsArgument, PrnsArgument, TimeArgument
+from .gsdpe_solver import gsdpe_solver
 from .solver_base import Solver
 from .ss_correlator import ss_correlator
 from .ssdpe_solver import ssdpe_solver
@@ -46,30 +47,14 @@ class ssdpe_receiver(gr.hier_block2):
         ionosphere: str = "klobuchar",
         troposphere: str = "saastamoinen",
     ) -> None:
-        check_choice("the method", method, ("ss", "gs"))
-        reach_m = make_grid(single_grid, grid_alpha, grid_beta_m, grid_beta_mps).reach_m
-        self._solver: Solver = (
-            gsdpe_solver(
-                filter,
-                dynamics,
-                single_grid=single_grid,
-                grid_alpha=grid_alpha,
-                grid_beta_m=grid_beta_m,
-                grid_beta_mps=grid_beta_mps,
-            )
-            if method == "gs"
-            else ssdpe_solver(filter, dynamics)
-        )
-        self._correlator = ss_correlator(
-            samp_rate, nav, time, near, live, alpha=alpha, beta_m=beta_m, beta_mps=beta_mps, points=points,
-            epoch_ms=epoch_ms, if_freq=if_freq, bandwidth=bandwidth, shape=shape,
-            elevation_mask_deg=elevation_mask_deg, exclude=exclude, reach_m=reach_m,
-            ionosphere=ionosphere, troposphere=troposphere,
-        )  # fmt: skip
+        arguments = Arguments.of(locals())
+        arguments = replace(arguments, reach_m=arguments.grid().reach_m)
+        solver, epochs = (gsdpe_solver, "caf") if method == "gs" else (ssdpe_solver, "bank")
+        self._solver: Solver = solver(**arguments.taken_by(solver))
+        self._correlator = ss_correlator(**arguments.taken_by(ss_correlator))
         gr.hier_block2.__init__(
             self, "ssdpe_receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
         )
-        epochs = "caf" if method == "gs" else "bank"
         self.connect(self, self._correlator)
         self.msg_connect(self._correlator, epochs, self._solver, epochs)
         self.msg_connect(self._solver, "pvt", self._correlator, "pvt")

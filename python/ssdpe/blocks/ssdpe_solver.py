@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's solver."""
 
-from ..receiver.solver_engine import SolverEngine
+from ..api.arguments import Arguments
 from .solver_base import Solver
 
 
@@ -12,4 +12,4 @@ class ssdpe_solver(Solver):
     """
 
     def __init__(self, filter: str = "kalman", dynamics: str = "car") -> None:
-        super().__init__("ssdpe_solver", "bank", SolverEngine(filter, dynamics))
+        super().__init__("ssdpe_solver", "bank", Arguments.of(locals()))

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..gnss.errors import SsdpeError, flag
+from ..gnss.errors import flag
 from .receiver_options import (
     RECEIVER_KEYS,
     add_receiver_arguments,
@@ -24,12 +24,9 @@ from .receiver_options import (
 from .recording_options import RECORDING_KEYS, add_recording_arguments, source_block
 
 if TYPE_CHECKING:
-    from ..acquisition.hints import Hints
-    from ..io.recording import RecordingInfo
     from ..io.results import Summary
 
 _GOOD_SHARE = 0.9  # of epochs with a fix; a better run with nothing to note is not worth a diagnosis
-_SHORTEST_SELF_START_S = 2.0  # a shorter recording cannot correct a wrong time from its own message
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,29 +60,21 @@ def run(args: argparse.Namespace) -> int:
 def solve(recording: str, options: Mapping[str, Any]) -> tuple[Summary, float]:
     """Writes the outputs; gives the summary and the seconds of signal."""
     navigation = start_reading_navigation(options)
-    from ..api.recording import hints_at
+    from ..api.recording import check_recording, hints_at
     from ..blocks.pvt_sink import pvt_sink
     from ..blocks.running import solve_recording
-    from ..receiver.settings import Settings
     from .reporting import warn
     from .stretches import solve_in_stretches
 
     source = source_block(recording, options)
     info, arguments = source.info, receiver_arguments(options)
-    for note in info.notes:
-        warn(note)
     if arguments.get("method") != "gs" and (idle := [key for key in options if "grid" in key]):
         warn(f"{flag(idle[0])} has no effect without --method gs")
-    Settings().check_rate(info.rate_hz)
     first_s, seconds = source.first_index / info.rate_hz, source.length / info.rate_hz
-    if seconds < 0.002:
-        raise SsdpeError(
-            f"{recording}: has {source.length} samples to solve, less than 2 ms. "
-            "Is it cut off, or the rate wrong?"
-        )
     outputs = sink_arguments(options, Path(recording).name, info.files)
     hints = hints_of(options, navigation)
-    _check_dates(hints, info, options, seconds)
+    for note in check_recording(info, source.length, hints, ", ".join(options.get("nav", ()))):
+        warn(note)
     with _progress(seconds, options["quiet"]) as show:
         if "jobs" in options or "scheduler" in options:
             return solve_in_stretches(recording, source, options, hints, outputs, show), seconds
@@ -98,33 +87,6 @@ def solve(recording: str, options: Mapping[str, Any]) -> tuple[Summary, float]:
             lambda sink: show((sink.summary.t_s or first_s) - first_s),
         )
     return sink.summary, seconds
-
-
-def _check_dates(hints: Hints, info: RecordingInfo, options: Mapping[str, Any], seconds: float) -> None:
-    """A long recording can go on without its RINEX file; a short one cannot."""
-    from ..gnss.ephemeris_store import describe_span
-    from ..gnss.gpstime import GpsTime
-    from .reporting import warn
-
-    stamp = None if info.time_from_name else info.captures[0].utc
-    began = hints.time or (GpsTime.from_utc(stamp) if stamp else None)
-    if not (began and hints.navigation.ephemerides):
-        return
-    lasts_s = (
-        (info.captures[-1].utc - stamp).total_seconds()
-        if stamp and info.captures[-1].utc
-        else info.length / info.rate_hz
-    )
-    if any(len(hints.navigation.current(began + share * lasts_s)) >= 4 for share in (0, 0.5, 1)):
-        return
-    text = (
-        f"{', '.join(options['nav'])}: covers {describe_span(hints.navigation)}, "
-        "and has too few ephemerides for "
-        f"{began.utc():%Y-%m-%d %H:%M} UTC. Give that day's file, or correct --time."
-    )
-    if seconds < _SHORTEST_SELF_START_S:
-        raise SsdpeError(text)
-    warn(text + " Trying the satellites' own message.")
 
 
 @contextmanager

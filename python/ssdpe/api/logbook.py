@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Tells the user of a flowgraph, through GNU Radio's logger, what the command's summary would."""
+"""Tells the user of a flowgraph or a Python program what the command's summary would."""
 
-from gnuradio import gr
+from collections.abc import Callable
 
 from ..gnss.results import Status
 
@@ -12,8 +12,8 @@ _QUIET_S = 10.0  # of signal; a reason that comes and goes is not repeated soone
 class Logbook:
     """Logs each note and loss once, and the reason for no fix when it changes."""
 
-    def __init__(self, name: str) -> None:
-        self._logger = gr.logger(name)
+    def __init__(self, warn: Callable[[str], object]) -> None:
+        self._warn = warn
         self._reason = ""
         self._said_s: dict[str, float] = {}
 
@@ -27,7 +27,7 @@ class Logbook:
 
     def _say(self, text: str, t_s: float, is_new: bool) -> None:
         if is_new:
-            self._logger.warn(text)
+            self._warn(text)
         self._said_s.pop(text, None)
         self._said_s[text] = t_s
         if len(self._said_s) > _MOST_REMEMBERED:
