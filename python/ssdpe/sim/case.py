@@ -19,6 +19,8 @@ from .sample_formats import encode_samples, labsat_ini, samples_per_word
 from .scenario import FORMATS, Scenario
 from .simulator import Simulator
 
+__all__ = ["write_case"]
+
 Progress = Callable[[float], object]
 
 _CHUNK_SAMPLES = 1 << 22

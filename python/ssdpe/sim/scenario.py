@@ -11,6 +11,8 @@ from ..gnss.place import Place
 from ..gnss.signal import GPS_L1CA
 from ..gnss.systems import GPS, System, parse_systems, satellite_of
 
+__all__ = ["Echo", "Scenario"]
+
 FORMATS = ("ls3w", "cf32", "ci16", "ci8", "cu8", "ci1", "ri8")
 MOTIONS = ("static", "straight", "winding")
 LONGEST_S = 86_400.0

@@ -15,6 +15,8 @@ from ..io.settings_file import check_keys, load_yaml
 from ..io.values import parse_count, parse_number, parse_place, parse_switch, parse_time
 from .scenario import Echo, Fade, Flaw, OscillatorStep, Scenario, Waypoint, check_range
 
+__all__ = ["load_scenario"]
+
 _Parser = Callable[[Any, str], Any]
 
 

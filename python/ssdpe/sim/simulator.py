@@ -18,6 +18,8 @@ from .scenario import Scenario
 from .sky import Sky
 from .synthesis import Chain, Paths, make_blocks, normal_levels
 
+__all__ = ["Simulator"]
+
 # Ranges are exact at the edges of a block and straight between them: 0.03 mm out at 1 g.
 _BLOCK_S = 0.005
 # Geometry is worked out for fixed batches of blocks, so that its rounding does not depend on the reads.
