@@ -22,7 +22,7 @@ _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 def recording_tags(info: RecordingInfo, first: int, length: int) -> dict[int, Tags]:
     """By their offset from sample `first`, in order."""
-    facts = {"bandwidth_hz": info.bandwidth_hz and float(info.bandwidth_hz)}
+    facts: dict[str, object] = {"bandwidth_hz": info.bandwidth_hz and float(info.bandwidth_hz)}
     facts |= {"first_index": int(first), "place": info.place and asdict(info.place)}
     tags: dict[int, Tags] = defaultdict(dict)
     tags[0]["rx_rate"] = float(info.rate_hz)

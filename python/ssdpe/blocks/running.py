@@ -5,6 +5,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 from gnuradio import gr
@@ -108,15 +109,15 @@ def solve_recording(
     watch: Callable[[Sink], None] = lambda _: None,
 ) -> Sink:
     """After a cold start, goes back with what it has learnt, so that fixes begin at the first epoch."""
+
+    def has_learnt(each: Pass, sink: Sink) -> bool:
+        watch(sink)
+        return each.learnt() is not None
+
     for each in passes(hints):
         source, receiver, sink = make_source(), make_receiver(arguments, each.hints), make_sink()
         each.follow(receiver._correlator._feeder, sink.discard)
-
-        def has_learnt(each: Pass = each, sink: Sink = sink) -> bool:
-            watch(sink)
-            return each.learnt() is not None
-
-        run_flowgraph(source, receiver, sink, has_learnt)
+        run_flowgraph(source, receiver, sink, partial(has_learnt, each, sink))
     return sink
 
 
