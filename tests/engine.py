@@ -96,7 +96,7 @@ class Run:
             self.rows.append(solution.fix)
             if epoch.index % 10 == 0 or epoch.report.losses != self.statuses[-1].losses:
                 self.statuses.append(receiver.solver.status(epoch, solution))
-        self.tracker = receiver.feeder.tracker
+        self.engine = receiver.feeder.engine
         self.fixes = [row for row in self.rows if row.fixed]
         self.t_s = self.column("t_s")[:, 0]
 

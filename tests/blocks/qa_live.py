@@ -87,9 +87,9 @@ def test_the_source_runs_on_during_a_search_and_the_queue_is_bounded(sky, never_
     graph = Graph(sky, source := blocks.vector_source_c(sky.samples))
     step, correlator = CorrelatorEngine.step, graph.receiver._correlator
 
-    def endless_search(tracker):
+    def endless_search(engine):
         until(lambda: correlator._feeder._offered == len(sky.samples))
-        return step(tracker)
+        return step(engine)
 
     monkeypatch.setattr(CorrelatorEngine, "step", endless_search)
     fixes = graph.run()
@@ -109,7 +109,7 @@ def test_a_slow_solver_makes_it_skip_and_the_fixes_stay_right(sky, monkeypatch):
 
     monkeypatch.setattr(SolverEngine, "solve", slowly)
     fixes = graph.run()
-    skipped = graph.receiver._correlator._feeder.tracker.skipped
+    skipped = graph.receiver._correlator._feeder.engine.skipped
     assert skipped >= graph.out.statuses[-1].skipped_epochs > 0
     assert len(graph.out.fixes) + skipped == 150
     assert worst_m(fixes, sky.truth) < 30 and fixes[-1].t_s > 2.9
@@ -139,7 +139,7 @@ def test_a_gap_among_dropped_samples_is_not_forgotten(monkeypatch):
     for count in range(1, 100):
         feeder.offer(samples, {"rx_time": (9, 0.1)} if count == 10 else {})
     feeder._turn(feeder._inbox)
-    stream = feeder.tracker.stream
+    stream = feeder.engine.stream
     assert stream.received == 50 * EPOCH and stream.oldest > 45 * EPOCH
     assert stream.clock_s(stream.stretches[-1], stream.received) == pytest.approx(3.0)
 

@@ -7,6 +7,8 @@ from gnuradio.ssdpe.correlator.curves import wipe_bits
 from gnuradio.ssdpe.correlator.table import Correlator, Replicas
 from gnuradio.ssdpe.dpe.sampling import Design, geometry, reach, replica_offsets
 from gnuradio.ssdpe.frontend.resampling import Resampler, samples_per_chip
+from gnuradio.ssdpe.gnss.constants import LIGHT_MS_M
+from gnuradio.ssdpe.gnss.systems import satellite_of
 from hypothesis import given
 from hypothesis import strategies as st
 from synthetic import SIGNAL, replica, sky
@@ -24,7 +26,7 @@ def noise(count, seed=1):
 
 
 def curves_of(correlator, samples, duration_s, prn, code_periods, doppler_hz):
-    replicas = Replicas(np.array([prn]), np.array([code_periods]), np.array([doppler_hz]))
+    replicas = Replicas((satellite_of(prn),), np.array([code_periods]), np.array([doppler_hz]))
     table = correlator.correlate(samples.astype(np.complex64), duration_s, replicas)
     return wipe_bits(table, np.ones(table.prompts.shape), SIGNAL.wavelength_m), table
 
@@ -52,7 +54,7 @@ def test_bank_agrees_with_a_direct_sum_at_all_162_points(per_chip, doppler_hz, d
             * replica(
                 7,
                 seconds[inside],
-                41.3172 - m / SIGNAL.period_m,
+                41.3172 - m / LIGHT_MS_M,
                 doppler_hz - mps / SIGNAL.wavelength_m,
                 rate_hz,
             ).conj()

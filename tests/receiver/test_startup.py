@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from engine import RATE_HZ, Run, generated, rms, simulated
-from gnuradio.ssdpe.acquisition.collective import Expectation, detect_collectively
+from gnuradio.ssdpe.acquisition.collective import Slack, detect_collectively
 from gnuradio.ssdpe.acquisition.hints import Hints
 from gnuradio.ssdpe.acquisition.snapshot import Snapshot
 from gnuradio.ssdpe.gnss.ephemeris import NavigationData
 from gnuradio.ssdpe.gnss.ephemeris_store import EphemerisStore
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
 from gnuradio.ssdpe.gnss.place import Place
-from gnuradio.ssdpe.gnss.signal import GPS_L1CA
 from gnuradio.ssdpe.gnss.systems import GPS
 from gnuradio.ssdpe.io.rinex import read_navigation
 from gnuradio.ssdpe.navigation.state import State
@@ -111,17 +110,16 @@ def test_a_start_at_25_dbhz_near_a_known_place():
     assert run.rows[-1].n_sats >= 8 and run.error_over_sigma < 2
 
 
-def test_joint_detection_finds_what_single_searches_miss():
+def test_collective_detection_finds_what_single_searches_miss():
     signal = simulated(duration_s=0.2, cn0_dbhz=22, horizon_loss_db=0, oscillator_ppm=0)
     truth = signal.truth(0.0)[0]
     state = State(0.0, np.r_[truth[:3], 12_345.0, 0, truth[3:], np.zeros(5)])
-    visible = Predictor(GPS_L1CA, EphemerisStore(signal.hints.navigation), signal.time(0), 5.0)
-    visible.refresh(state)
-    _, code_periods, doppler_hz, _ = visible.predict(state)
-    snapshot = Snapshot(GPS_L1CA, signal.samples)
+    store = EphemerisStore(GPS.satellites, signal.hints.navigation)
+    expected = Predictor(store, signal.time(0), 5.0, state).predict(state)[0]
+    snapshot = Snapshot(GPS.signal, signal.samples)
     together, alone = (
-        detect_collectively(snapshot, Expectation(visible.prns, periods, doppler_hz, 100.0, 20.0), 0.0)
-        for periods in (code_periods, np.random.default_rng(0).uniform(size=10))
+        detect_collectively(lambda _: snapshot, replace(expected, code_ms=code_ms), Slack(100.0, 20.0))
+        for code_ms in (expected.code_ms, np.random.default_rng(0).uniform(size=10))
     )
     assert len(together) >= 6 and len(alone) <= len(together) - 3
 
@@ -140,5 +138,5 @@ def test_five_satellites_that_are_found_alone_are_confirmed_by_weaker_ones():
     signal = simulated(
         duration_s=0.02, cn0_dbhz=44, horizon_loss_db=0, fades=(Fade(loss_db=15, prns=(4, 6, 8, 13, 28)),)
     )
-    assert len(Snapshot(GPS_L1CA, signal.samples).find_all(GPS.numbers, -7500, 7500)) == 5
+    assert len(Snapshot(GPS.signal, signal.samples).find_all(GPS.numbers, -7500, 7500)) == 5
     assert sum(each.use == "used" for each in Run(signal).satellites(0).values()) >= 7

@@ -2,6 +2,7 @@
 import numpy as np
 import pytest
 from gnuradio.ssdpe.correlator.table import Correlator
+from gnuradio.ssdpe.gnss.constants import LIGHT_MS_M
 from gnuradio.ssdpe.study import Scene
 from gnuradio.ssdpe.study.epochs import Synthesiser
 from synthetic import SIGNAL, replica
@@ -14,7 +15,7 @@ def test_a_wave_agrees_with_the_slow_replica():
     truth = SOURCE.draw(np.random.default_rng(0)).truth
     fast = SOURCE.wave(truth, 1, 0.7, late_m=40.0)
     seconds = (np.arange(len(fast)) - CORRELATOR.margin) / CORRELATOR.rate_hz - 0.01
-    periods = truth.code_periods[1] - 40 / SIGNAL.period_m
+    periods = truth.code_periods[1] - 40 / LIGHT_MS_M
     slow = replica(truth.prns[1], seconds, periods, truth.doppler_hz[1], 3.0005e6) * np.exp(0.7j)
     assert np.abs(fast - slow).max() < 0.01
 

@@ -1,32 +1,37 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Searches now and then for one satellite that cannot be predicted, or is not where it was predicted."""
+"""Background acquisition: now and then, one satellite that cannot be predicted, or is not where it was."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
-from .bands import BAND_HZ
-from .snapshot import Observation, Snapshot, without_leaks
+from ..frontend.span import Span
+from ..gnss.systems import Satellite
+from .bands import BAND_HZ, snapshots_of
+from .snapshot import Observation, without_leaks
+
+_ENOUGH = 6  # satellites in hand; then the search is in no hurry
 
 
 class BackgroundAcquisition:
-    def __init__(self, prns: Iterable[int]) -> None:
-        self._searched_s = dict.fromkeys(sorted(prns), -math.inf)
+    def __init__(self, satellites: Iterable[Satellite]) -> None:
+        self._searched_s = dict.fromkeys(satellites, -math.inf)
         self._last_s, self._rest_s = 0.0, 1.0
 
-    def due(self, clock_s: float) -> bool:
-        return abs(clock_s - self._last_s) >= self._rest_s
+    def due(self, span: Span) -> bool:
+        return abs(span.clock_s - self._last_s) >= self._rest_s
 
     def search(
-        self, snapshot: Callable[[], Snapshot], clock_s: float, offset_hz: float,
-        snr: Mapping[int, float], absent: Collection[int],
-    ) -> list[Observation]:  # fmt: skip
+        self, span: Span, offset_hz: float, snr: Mapping[Satellite, float], absent: Collection[Satellite]
+    ) -> list[Observation]:
         """`snr` is that of the satellites in hand; `absent` ones are known to be of no use."""
-        has_enough = len(snr) >= 6
-        self._last_s, self._rest_s = clock_s, 1.0 if has_enough else 0.2
-        missing = [prn for prn in self._searched_s if prn not in snr and prn not in absent]
-        prn = min(missing, key=self._searched_s.__getitem__, default=None)
-        if prn is None or abs(clock_s - self._searched_s[prn]) < (20.0 if has_enough else 3.0):
+        self._last_s, (self._rest_s, again_s) = (
+            span.clock_s,
+            (1.0, 20.0) if len(snr) >= _ENOUGH else (0.2, 3.0),
+        )
+        missing = [each for each in self._searched_s if each not in snr and each not in absent]
+        satellite = min(missing, key=self._searched_s.__getitem__, default=None)
+        if satellite is None or abs(span.clock_s - self._searched_s[satellite]) < again_s:
             return []
-        self._searched_s[prn] = clock_s
-        found = snapshot().find(prn, offset_hz - BAND_HZ, offset_hz + BAND_HZ)
+        self._searched_s[satellite] = span.clock_s
+        found = snapshots_of(span)(satellite.signal).find(satellite, offset_hz - BAND_HZ, offset_hz + BAND_HZ)
         return without_leaks([found] if found else [], max(snr.values(), default=0.0))

@@ -1,42 +1,71 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The order in which satellites and frequencies are searched: cheap and likely first."""
+"""Searches for many satellites over bands of Doppler: cheap and likely first."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
-from .snapshot import Observation, Snapshot, without_leaks
+from ..frontend.span import Span
+from ..gnss.signal import Signal
+from ..gnss.systems import Satellite
+from .snapshot import Observation, Snapshot, snapshot_rate_hz, without_leaks
 
 BAND_HZ = 7500.0  # satellite Doppler, an aircraft's, and some to spare
 _OSCILLATOR_ERROR = 100e-6
-_WIDE_PERIODS = 10
+_WIDE_MS = 10
 _WIDE_BATCH = 4
+_LOPSIDED_HZ = 2000.0
+
+Snapshots = Callable[[Signal], Snapshot]  # the same samples, for each signal
 
 
-def widen(
-    snapshot: Snapshot, prns: Sequence[int], found: list[Observation], searched_hz: float
+def snapshots_of(span: Span) -> Snapshots:
+    """Each is made when it is first asked for."""
+
+    @cache
+    def snapshot(signal: Signal) -> Snapshot:
+        taken = span.take((snapshot_rate_hz(signal), 0))
+        return Snapshot(signal, taken.samples, taken.real)
+
+    return snapshot
+
+
+def find_all(
+    snapshots: Snapshots, satellites: Iterable[Satellite], low_hz: float, high_hz: float, most_ms: int = 0
 ) -> list[Observation]:
-    """`found` came from the band round `searched_hz`. If they lie to one side, look past that edge too."""
-    if not found:
+    """`most_ms` limits the coarse search to the snapshot's beginning."""
+
+    def find(satellite: Satellite, snapshot: Snapshot) -> Observation | None:
+        return snapshot.find(satellite, low_hz, high_hz, most_ms // satellite.signal.period_ms or None)
+
+    satellites = list(satellites)
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        return list(filter(None, pool.map(find, satellites, [snapshots(each.signal) for each in satellites])))
+
+
+def middle_hz(found: Sequence[Observation]) -> float:
+    """Roughly the oscillator's shift."""
+    return (min(each.doppler_hz for each in found) + max(each.doppler_hz for each in found)) / 2
+
+
+def search_band(snapshots: Snapshots, satellites: Sequence[Satellite], offset_hz: float) -> list[Observation]:
+    """Round `offset_hz`. If what is found lies to one side, it looks past that edge too."""
+    found = without_leaks(find_all(snapshots, satellites, offset_hz - BAND_HZ, offset_hz + BAND_HZ))
+    if not found or abs(middle_hz(found) - offset_hz) <= _LOPSIDED_HZ:
         return found
-    dopplers = [each.doppler_hz for each in found]
-    middle_hz = (min(dopplers) + max(dopplers)) / 2
-    if abs(middle_hz - searched_hz) > 2000:
-        missing = [prn for prn in prns if prn not in {each.prn for each in found}]
-        side = 1 if middle_hz > searched_hz else -1
-        edges = sorted([searched_hz + side * BAND_HZ, middle_hz + side * 1.5 * BAND_HZ])
-        found = found + snapshot.find_all(missing, edges[0], edges[1])
-    return without_leaks(found)
+    missing = [each for each in satellites if each not in {seen.satellite for seen in found}]
+    side = 1 if middle_hz(found) > offset_hz else -1
+    low_hz, high_hz = sorted([offset_hz + side * BAND_HZ, middle_hz(found) + side * 1.5 * BAND_HZ])
+    return without_leaks(found + find_all(snapshots, missing, low_hz, high_hz))
 
 
-def search_band(snapshot: Snapshot, prns: Sequence[int], offset_hz: float) -> list[Observation]:
-    found = without_leaks(snapshot.find_all(prns, offset_hz - BAND_HZ, offset_hz + BAND_HZ))
-    return widen(snapshot, prns, found, offset_hz)
-
-
-def find_offset(snapshot: Snapshot, prns: Sequence[int]) -> float | None:
+def find_offset(snapshots: Snapshots, satellites: Sequence[Satellite]) -> float | None:
     """Roughly the oscillator's shift, from the first satellite found anywhere within ±100 ppm."""
-    reach_hz = _OSCILLATOR_ERROR * snapshot.signal.carrier_hz + BAND_HZ
-    for first in range(0, len(prns), _WIDE_BATCH):
-        found = snapshot.find_all(prns[first : first + _WIDE_BATCH], -reach_hz, reach_hz, _WIDE_PERIODS)
-        if found:
+    for first in range(0, len(satellites), _WIDE_BATCH):
+        reach_hz = _OSCILLATOR_ERROR * satellites[0].signal.carrier_hz + BAND_HZ
+        if found := find_all(
+            snapshots, satellites[first : first + _WIDE_BATCH], -reach_hz, reach_hz, _WIDE_MS
+        ):
             return max(found, key=lambda each: each.snr).doppler_hz
     return None

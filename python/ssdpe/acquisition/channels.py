@@ -1,235 +1,261 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Plain tracking loops for satellites that cannot be predicted yet, kept only to read their message."""
+"""Tracking channels for satellites that cannot be predicted yet, kept only to read their message.
+
+Each has a delay-locked loop (DLL) and a frequency-locked loop (FLL).
+"""
 
 import math
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..correlator.bits import EdgeFinder, bit_signs, edge_powers
-from ..correlator.curves import wipe_bits
+from ..correlator.bits import EdgeFinder
 from ..correlator.doppler_search import DopplerSearch
-from ..correlator.table import Correlator, Replicas, Table
-from ..gnss.constants import WEEK_S
+from ..correlator.table import Correlator, Replicas
+from ..correlator.wipeoff import Correlation
+from ..frontend.span import Span
+from ..gnss.constants import LIGHT_MS_M, WEEK_MS
 from ..gnss.ephemeris_store import EphemerisStore
-from ..numerics.arrays import ComplexArray
-from .collective import Expectation, detect_collectively
-from .snapshot import Observation, Snapshot, fine_doppler
+from ..gnss.systems import Satellite, System
+from ..numerics.arrays import ComplexArray, IntArray
+from .bands import snapshots_of
+from .collective import Slack, detect_collectively
+from .snapshot import SNR_S, Observation, fine_doppler
 from .telemetry import Telemetry
 
 CHANNEL_REACH_M = 150.0
-_EARLY_LATE_M = 120.0
+_EARLY_LATE_CHIPS = 0.4095
 _LEAST_CN0_HZ = 300.0  # 25 dB-Hz; the loops do not hold below it
 _READABLE_CN0_HZ = 700.0
 _COLLAPSE = 0.45  # of the power so far; then the codes may have jumped
 _MOST_WEAK_S = 0.5
-_MOST_SILENCE_S = 20.0  # without a whole subframe, the lock is false
+_MOST_SILENCE_S = 20.0  # without a whole frame, the lock is false
+_MOST_APART_MS = 50  # between the times that two satellites send at one instant
 
 
 @dataclass
 class _Channel:
-    prn: int
-    code_periods: float  # at the scouts' clock
+    satellite: Satellite
+    code_ms: float  # at the channels' clock
     doppler_hz: float
     cn0_hz: float
     edges: EdgeFinder
-    heard_s: float  # when it began, or last gave a whole subframe
+    heard_s: float  # when it began, or last gave a whole frame
     strong_s: float
-    slip_hz: float = 0.0  # code periods per second that the carrier does not account for
-    week_offset: int | None = None  # periods from its own count to the time of week
+    slip_ms_per_s: float = 0.0  # the code's rate that the carrier does not account for
+    week_offset_ms: int | None = None  # from its own count to the time of week
     frames: int = 0
 
-
-class TrackingChannels:
-    def __init__(self, correlator: Correlator, almanac: EphemerisStore) -> None:
-        self._correlator = correlator
-        self._signal = correlator.signal
-        self._almanac = almanac
-        self._telemetry = Telemetry(self._signal)
-        self._scouts: dict[int, _Channel] = {}
-        self._clock_s = 0.0
-        self._polls = 0
-        self._search: DopplerSearch | None = None
-        self._lost_s = 0.0  # in samples that went missing
-        self._collapsed = False
-
-    def __len__(self) -> int:
-        return len(self._scouts)
-
-    @property
-    def promising(self) -> bool:
-        """Whether enough are strong enough to read their message and give a fix."""
-        return sum(scout.cn0_hz > _READABLE_CN0_HZ for scout in self._scouts.values()) >= 4
-
-    def cn0_hz(self) -> dict[int, float]:
-        return {prn: scout.cn0_hz for prn, scout in sorted(self._scouts.items())}
-
-    def clear(self) -> None:
-        self._scouts.clear()
-
-    def add(self, observations: Iterable[Observation], clock_s: float) -> None:
-        self._advance(clock_s)
-        for seen in observations:
-            if seen.prn not in self._scouts:
-                edges = EdgeFinder(self._signal.periods_per_bit)
-                cn0_hz = seen.snr / self._signal.bit_s
-                self._scouts[seen.prn] = _Channel(
-                    seen.prn, seen.code_periods, seen.doppler_hz, cn0_hz, edges, clock_s, clock_s
-                )
-                self._telemetry.forget(seen.prn)
-
-    def retire(self, prns: Iterable[int]) -> None:
-        """Drop these once they have finished the subframe that they are reading."""
-        for prn in prns:
-            if (
-                prn in self._scouts
-                and self._scouts[prn].heard_s == self._clock_s
-                and self._scouts[prn].frames
-            ):
-                del self._scouts[prn]
-
-    def _advance(self, clock_s: float) -> None:
-        for scout in self._scouts.values():
-            rate = (1 + scout.doppler_hz / self._signal.carrier_hz) / self._signal.period_s + scout.slip_hz
-            scout.code_periods += rate * (clock_s - self._clock_s)
-        self._clock_s = clock_s
-
-    def _correlate(self, samples: ComplexArray, duration_s: float) -> tuple[Replicas, Table]:
-        columns = zip(*((each.prn, each.code_periods, each.doppler_hz) for each in self._scouts.values()))
-        replicas = Replicas(*map(np.array, columns))
-        return replicas, self._correlator.correlate(samples, duration_s, replicas)
-
-    def _find_jump(self, replicas: Replicas, snapshot: Snapshot, duration_s: float) -> float:
-        """The part of a code period by which all codes have moved on together, or 0."""
-        signal = self._signal
-        at_start = replicas.code_periods - (1 + replicas.doppler_hz / signal.carrier_hz) * (
-            duration_s / 2 / signal.period_s
-        )
-        expected = Expectation(replicas.prns, at_start, replicas.doppler_hz, 50.0, 20.0)
-        before = dict(zip(replicas.prns.tolist(), at_start))
-        found = detect_collectively(snapshot, expected, 0.0)
-        jumps = np.array([math.remainder(each.code_periods - before[each.prn], 1) for each in found])
-        if len(jumps) < max(2, len(before) / 3):
-            return 0.0
-        jump = float(np.sort(jumps)[len(jumps) // 2])
-        agreeing = np.abs(jumps - jump) * signal.code_length < 0.5
-        return jump % 1 if agreeing.mean() > 0.6 and abs(jump) * signal.code_length > 0.2 else 0.0
-
-    def track(
-        self, samples: ComplexArray, snapshot: Callable[[], Snapshot], clock_s: float, duration_s: float
-    ) -> float:
-        """One epoch; `clock_s` is its middle. Gives the seconds of samples that it found to be lost."""
-        self._advance(clock_s)
-        scouts, signal, per_bit = list(self._scouts.values()), self._signal, self._signal.periods_per_bit
-        edges = np.array([each.edges.best for each in scouts])
-        replicas, table = self._correlate(samples, duration_s)
-        noise = float(table.noise.mean())
-        if not noise > 0:
-            return 0.0
-
-        self._search = self._search or DopplerSearch(signal, duration_s)
-        known = np.array([each.edges.sure is not None for each in scouts])
-        found = (
-            self._search.find(table, [-(table.first_period + edges) % per_bit], noise)
-            if known.mean() > 0.5
-            else None
-        )
-        level = bit_signs(table.prompts, table.share, table.first_period + edges, per_bit, noise)[1][0].sum()
-        collapsed = not found and level < _COLLAPSE * duration_s * sum(each.cn0_hz for each in scouts)
-        jump = self._find_jump(replicas, snapshot(), duration_s) if collapsed and not self._collapsed else 0.0
-        self._collapsed = collapsed and not jump
-        if found or jump:
-            self._lost_s += jump * signal.period_s
-            for scout in scouts:
-                scout.code_periods += jump
-                scout.doppler_hz -= found[0] / signal.wavelength_m if found else 0.0
-            replicas, table = self._correlate(samples, duration_s)
-        powers = edge_powers(table.prompts, table.first_period, signal.periods_per_bit)
-        for s, scout in enumerate(scouts):
-            scout.edges.add(powers[s : s + 1], noise)
-            edges[s] = scout.edges.best
-        signs, strength = bit_signs(
-            table.prompts, table.share, table.first_period + edges, signal.periods_per_bit, noise
-        )
-        self._telemetry.add(replicas, table, table.first_period, clock_s + self._lost_s)
-
-        curves = wipe_bits(table, signs, signal.wavelength_m)
-        sides = np.array([[-1.0, 1.0]] * len(scouts))
-        late = _imbalance(curves.at_ranges(sides * _EARLY_LATE_M))
-        slow = _imbalance(curves.at_rates(sides * signal.wavelength_m / duration_s / 2))
+    def steer(self, late: float, slow: float, snr: float, span: Span) -> None:
+        """`late` and `slow` are the imbalances of delay and of Doppler."""
+        signal, duration_s = self.satellite.signal, span.duration_s
         gain = min(10 * duration_s, 0.5)
-        for scout, longer, lower, snr in zip(scouts, late, slow, strength[0].tolist()):
-            error = -longer * (signal.chip_m - _EARLY_LATE_M) / signal.period_m
-            scout.code_periods += gain * error
-            scout.slip_hz += gain * gain / 8 * error / duration_s
-            # Half a lobe to either side, the imbalance is twice the error in lobes.
-            scout.doppler_hz -= (
-                min(2 * gain, 0.7) * min(duration_s / signal.bit_s, 1) * lower / 2 / duration_s
-            )
-            scout.cn0_hz += gain * (snr / duration_s - scout.cn0_hz)
-            if scout.cn0_hz > _LEAST_CN0_HZ:
-                scout.strong_s = clock_s
-        return jump * signal.period_s
+        error_ms = -late * (1 - _EARLY_LATE_CHIPS) * signal.chip_m / LIGHT_MS_M
+        self.code_ms += gain * error_ms
+        self.slip_ms_per_s += gain * gain / 8 * error_ms / duration_s
+        # Half a lobe to either side, the imbalance is twice the error in lobes.
+        self.doppler_hz -= min(2 * gain, 0.7) * min(duration_s / SNR_S, 1) * slow / 2 / duration_s
+        self.cn0_hz += gain * (snr / duration_s - self.cn0_hz)
+        self.strong_s = span.middle_s if self.cn0_hz > _LEAST_CN0_HZ else self.strong_s
 
-    def poll(self) -> None:
-        """Read new bits, and drop the scouts that have lost their signal. Call a few times a second."""
-        self._polls += 1
-        for scout in list(self._scouts.values()):
-            if scout.edges.sure is not None:
-                self._read(scout, scout.edges.sure)
-            if (
-                self._clock_s - scout.strong_s > _MOST_WEAK_S
-                or self._clock_s - scout.heard_s > _MOST_SILENCE_S
-            ):
-                del self._scouts[scout.prn]
-            elif not scout.frames and (self._polls + scout.prn) % 4 == 0:
-                self._leave_false_lock(scout)
 
-    def _read(self, scout: _Channel, edge: int) -> None:
-        for frame, week_offset in self._telemetry.read(scout.prn, edge):
-            if frame.complete or not scout.frames:
-                scout.week_offset = week_offset
-            if frame.complete:
-                scout.frames += 1
-                scout.heard_s = self._clock_s
-                self._almanac.add(scout.prn, frame)
+def _replicas(channels: list[_Channel], ahead_s: float = 0.0) -> Replicas:
+    satellites, doppler_hz = (
+        tuple(each.satellite for each in channels),
+        np.array([each.doppler_hz for each in channels]),
+    )
+    ahead_ms = 1e3 * ahead_s * (1 + doppler_hz / satellites[0].signal.carrier_hz)
+    return Replicas(satellites, np.array([each.code_ms for each in channels]) + ahead_ms, doppler_hz)
 
-    def _leave_false_lock(self, scout: _Channel) -> None:
-        """A frequency loop that also chooses the bits can settle half a bit rate or more from the carrier."""
-        sums = self._telemetry.recent(scout.prn, 10 * self._signal.periods_per_bit)
-        if len(sums) >= 5 * self._signal.periods_per_bit:
-            offset_hz, _ = fine_doppler(sums, self._signal, 100.0)
-            if abs(offset_hz) > 0.3 / self._signal.bit_s:
-                scout.doppler_hz += offset_hz
-                scout.edges = EdgeFinder(self._signal.periods_per_bit)
 
-    def observations(self) -> list[Observation]:
-        """At the middle of the last epoch tracked, strongest first."""
-        signal, per_week = self._signal, WEEK_S / self._signal.period_s
-        steady = [
-            each
-            for each in self._scouts.values()
-            if each.cn0_hz > _LEAST_CN0_HZ and each.edges.sure is not None
-        ]
-        timed = {
-            each.prn: (each.code_periods + each.week_offset) % per_week
-            for each in steady
-            if each.week_offset is not None
-        }
-        found = []
-        for scout in sorted(steady, key=lambda each: -each.cn0_hz):
-            # Data can mimic a subframe's first words, but not on two satellites at once.
-            own = timed.get(scout.prn, math.inf)
-            agreeing = sum(abs(own - other) * signal.period_s < 0.05 for other in timed.values())
-            knows_time = agreeing > (0 if scout.frames else 1)
-            periods = own if knows_time else scout.code_periods + (scout.edges.sure or 0)
-            snr = scout.cn0_hz * signal.bit_s
-            sigma_m = math.hypot(0.2 * signal.chip_m / math.sqrt(snr), 10.0)
-            found.append(Observation(scout.prn, periods, scout.doppler_hz, snr, sigma_m, True, knows_time))
-        return found
+def correlate(correlator: Correlator, span: Span, replicas: Replicas) -> Correlation:
+    return Correlation(correlator, span.at(correlator.format).samples, span.duration_s, replicas)
+
+
+def _edges(channels: list[_Channel]) -> IntArray:
+    return np.array([each.edges.best for each in channels])
 
 
 def _imbalance(values: ComplexArray) -> list[float]:
     size = np.abs(values)
     return ((size[:, 1] - size[:, 0]) / (size.sum(1) + 1e-38)).tolist()
+
+
+class TrackingChannels:
+    def __init__(self, correlators: Mapping[System, Correlator], store: EphemerisStore) -> None:
+        self._correlators, self._store = correlators, store
+        self._telemetry = {system: Telemetry() for system in correlators}
+        self._channels: dict[Satellite, _Channel] = {}
+        self._clock_s = self._lost_s = 0.0  # the second is that of the samples that went missing
+        self._polls = 0
+        self._search: DopplerSearch | None = None
+        self._collapsed = False
+
+    def __len__(self) -> int:
+        return len(self._channels)
+
+    @property
+    def promising(self) -> bool:
+        """Whether enough are strong enough to read their message and give a fix."""
+        return sum(each.cn0_hz > _READABLE_CN0_HZ for each in self._channels.values()) >= 4
+
+    def cn0_hz(self) -> dict[Satellite, float]:
+        return {satellite: each.cn0_hz for satellite, each in self._channels.items()}
+
+    def clear(self) -> None:
+        self._channels.clear()
+
+    def add(self, observations: Iterable[Observation], span: Span) -> None:
+        self._advance(span.clock_s)
+        for seen in observations:
+            if (satellite := seen.satellite) not in self._channels:
+                edges, now_s = EdgeFinder(satellite.signal.bit_ms), span.clock_s
+                channel = _Channel(
+                    satellite, seen.code_ms, seen.doppler_hz, seen.snr / SNR_S, edges, now_s, now_s
+                )
+                self._channels[satellite] = channel
+                self._telemetry[satellite.system].forget(satellite)
+
+    def retire(self, satellites: Iterable[Satellite]) -> None:
+        """Drop these once they have finished the frame that they are reading."""
+        for satellite in satellites:
+            if (
+                (channel := self._channels.get(satellite))
+                and channel.heard_s == self._clock_s
+                and channel.frames
+            ):
+                del self._channels[satellite]
+
+    def _advance(self, clock_s: float) -> None:
+        for each in self._channels.values():
+            rate = 1e3 * (1 + each.doppler_hz / each.satellite.signal.carrier_hz) + each.slip_ms_per_s
+            each.code_ms += rate * (clock_s - self._clock_s)
+        self._clock_s = clock_s
+
+    def _correlate(self, span: Span) -> list[tuple[list[_Channel], Correlation]]:
+        by_system = defaultdict(list)
+        for satellite, channel in self._channels.items():
+            by_system[satellite.system].append(channel)
+        return [
+            (channels, correlate(self._correlators[system], span, _replicas(channels)))
+            for system, channels in by_system.items()
+        ]
+
+    def track(self, span: Span) -> float:
+        """One epoch. Gives the milliseconds of samples, modulo 1, that it found to be lost."""
+        self._advance(span.middle_s)
+        groups = self._correlate(span)
+        if not all(correlation.noise > 0 for _, correlation in groups):
+            return 0.0
+        shift_hz = self._find_shift(groups, span)
+        level = sum(correlation.signs(_edges(channels))[1][0].sum() for channels, correlation in groups)
+        collapsed = not shift_hz and level < _COLLAPSE * span.duration_s * sum(self.cn0_hz().values())
+        jump_ms = self._find_jump(span) if collapsed and not self._collapsed else 0.0
+        self._collapsed = collapsed and not jump_ms
+        if shift_hz or jump_ms:
+            self._lost_s += jump_ms / 1e3
+            for channel in self._channels.values():
+                channel.code_ms, channel.doppler_hz = channel.code_ms + jump_ms, channel.doppler_hz + shift_hz
+            groups = self._correlate(span)
+        for channels, correlation in groups:
+            self._close_loops(channels, correlation, span)
+        return jump_ms
+
+    def _find_shift(self, groups: list[tuple[list[_Channel], Correlation]], span: Span) -> float:
+        """By how much the oscillator has moved all Dopplers, if that is more than the loops can follow."""
+        wavelength_m = groups[0][1].signal.wavelength_m
+        self._search = self._search or DopplerSearch(wavelength_m, span.duration_s)
+        if 2 * sum(each.edges.sure is not None for each in self._channels.values()) <= len(self):
+            return 0.0
+        found = self._search.find([correlation.sums([_edges(channels)]) for channels, correlation in groups])
+        return -found[0] / wavelength_m if found else 0.0
+
+    def _find_jump(self, span: Span) -> float:
+        """The part of a millisecond by which all codes have moved on together, or 0."""
+        expected = _replicas(list(self._channels.values()), -span.duration_s / 2)
+        before, chips = (
+            dict(zip(expected.satellites, expected.code_ms)),
+            expected.satellites[0].signal.chips_per_ms,
+        )
+        found = detect_collectively(snapshots_of(span), expected, Slack(50.0, 20.0))
+        jumps_ms = np.sort([math.remainder(each.code_ms - before[each.satellite], 1) for each in found])
+        if len(jumps_ms) < max(2, len(before) / 3):
+            return 0.0
+        jump_ms = float(jumps_ms[len(jumps_ms) // 2])
+        agreeing = np.abs(jumps_ms - jump_ms) * chips < 0.5
+        return jump_ms % 1 if agreeing.mean() > 0.6 and abs(jump_ms) * chips > 0.2 else 0.0
+
+    def _close_loops(self, channels: list[_Channel], correlation: Correlation, span: Span) -> None:
+        for channel, powers in zip(channels, correlation.edge_powers()):
+            channel.edges.add(powers[None], correlation.noise)
+        signs, strength = correlation.signs(_edges(channels))
+        self._telemetry[channels[0].satellite.system].add(correlation, span.middle_s + self._lost_s)
+        curves, signal, sides = (
+            correlation.curves(signs),
+            correlation.signal,
+            np.array([[-1.0, 1.0]] * len(channels)),
+        )
+        late = _imbalance(curves.at_ranges(sides * _EARLY_LATE_CHIPS * signal.chip_m))
+        slow = _imbalance(curves.at_rates(sides * signal.wavelength_m / span.duration_s / 2))
+        for channel, *errors in zip(channels, late, slow, strength[0].tolist()):
+            channel.steer(errors[0], errors[1], errors[2], span)
+
+    def poll(self) -> None:
+        """Read new bits, and drop the channels that have lost their signal. Call a few times a second."""
+        self._polls += 1
+        for satellite, channel in list(self._channels.items()):
+            if channel.edges.sure is not None:
+                self._read(channel, channel.edges.sure)
+            if (
+                self._clock_s - channel.strong_s > _MOST_WEAK_S
+                or self._clock_s - channel.heard_s > _MOST_SILENCE_S
+            ):
+                del self._channels[satellite]
+            elif not channel.frames and (self._polls + satellite.prn) % 4 == 0:
+                self._leave_false_lock(channel)
+
+    def _read(self, channel: _Channel, edge: int) -> None:
+        for frame, week_offset_ms in self._telemetry[channel.satellite.system].read(channel.satellite, edge):
+            if frame.complete or not channel.frames:
+                channel.week_offset_ms = week_offset_ms
+            if frame.complete:
+                channel.frames, channel.heard_s = channel.frames + 1, self._clock_s
+                self._store.add(channel.satellite, frame)
+
+    def _leave_false_lock(self, channel: _Channel) -> None:
+        """An FLL that also chooses the bits can settle half a bit rate or more from the carrier."""
+        satellite, bit_ms = channel.satellite, channel.satellite.signal.bit_ms
+        sums = self._telemetry[satellite.system].recent(satellite, 10 * bit_ms)
+        if (
+            len(sums) >= 5 * bit_ms
+            and abs(offset_hz := fine_doppler(sums, bit_ms, 1e-3, 100.0)[0]) > 300 / bit_ms
+        ):
+            channel.doppler_hz += offset_hz
+            channel.edges = EdgeFinder(bit_ms)
+
+    def observations(self) -> list[Observation]:
+        """At the middle of the last epoch tracked, strongest first."""
+        steady = [
+            each
+            for each in self._channels.values()
+            if each.cn0_hz > _LEAST_CN0_HZ and each.edges.sure is not None
+        ]
+        timed = {
+            each.satellite: (each.code_ms + each.week_offset_ms) % WEEK_MS
+            for each in steady
+            if each.week_offset_ms is not None
+        }
+        found = []
+        for each in sorted(steady, key=lambda each: -each.cn0_hz):
+            # Data can mimic a frame's first words, but not on two satellites at once.
+            signal, code_ms, modulo_ms = each.satellite.signal, timed.get(each.satellite, math.inf), WEEK_MS
+            if sum(abs(code_ms - other) < _MOST_APART_MS for other in timed.values()) <= (
+                0 if each.frames else 1
+            ):
+                code_ms, modulo_ms = each.code_ms + (each.edges.sure or 0), signal.bit_ms
+            snr = each.cn0_hz * SNR_S
+            sigma_m = math.hypot(0.2 * signal.chip_m / math.sqrt(snr), 10.0)
+            found.append(Observation(each.satellite, code_ms, each.doppler_hz, snr, sigma_m, modulo_ms))
+        return found

@@ -8,22 +8,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..gnss.constants import EARTH_RADIUS_M, SPEED_OF_LIGHT_MPS, WEEK_S
+from ..gnss.constants import EARTH_RADIUS_M, LIGHT_MS_M, SPEED_OF_LIGHT_MPS, WEEK_MS
 from ..gnss.ephemeris import Ephemeris
 from ..gnss.geodesy import enu_axes, geodetic
 from ..gnss.gpstime import GpsTime
 from ..gnss.orbit import pack_orbits
 from ..gnss.ranging import Sightings, sight
-from ..gnss.signal import Signal
+from ..gnss.systems import Satellite
 from ..numerics.arrays import BoolArray, FloatArray
 from .first_velocity import Velocity, fit_velocity
 from .snapshot import Observation
 
 _HEIGHTS_M = (-1500.0, 45_000.0)
-_STEP_M, _STEP_S = 70e3, 40.0  # from the nearest guess, no range is then wrong by half a code period
+_STEP_M, _STEP_S = 70e3, 40.0  # from the nearest guess, no range is then wrong by half a millisecond
 _TIME_REACH_S = 320.0
 _SCREEN_M = 2000.0  # what the first linear step may leave of a right guess
 _MOST_SIGMA_M = 300.0  # about a chip: the fit would not pull in from further off
+_FLIGHT_MS = 70
 _STILL = np.zeros(3)
 
 
@@ -44,7 +45,7 @@ class Guess:
 
 @dataclass(frozen=True)
 class FirstFix:
-    """`bias_m` is modulo one code period, for a receiver clock that reads a whole period."""
+    """`bias_m` is modulo a millisecond, for a receiver clock that reads a whole one."""
 
     position_m: FloatArray
     time: GpsTime
@@ -59,22 +60,26 @@ class RangeProblem:
     """Observations, strongest first, of satellites that have an ephemeris."""
 
     def __init__(
-        self, signal: Signal, observations: Sequence[Observation], records: Mapping[int, Ephemeris],
-        ionosphere: FloatArray, real: bool,
-    ) -> None:  # fmt: skip
-        self._signal, self._ionosphere, self._real = signal, ionosphere, real
+        self,
+        observations: Sequence[Observation],
+        records: Mapping[Satellite, Ephemeris],
+        atmosphere: FloatArray,
+        real: bool,
+    ) -> None:
+        self._atmosphere, self._real = atmosphere, real
         self.obstacle = ""  # why a solution that fitted the ranges was refused
-        self.observations = [each for each in observations if each.prn in records]
-        self._orbits = pack_orbits(records[each.prn] for each in self.observations)
-        self._periods = np.array([each.code_periods for each in self.observations])
-        self._snr = np.array([each.snr for each in self.observations])
+        self.observations = known = [each for each in observations if each.satellite in records]
+        self._orbits = pack_orbits(records[each.satellite] for each in known)
+        self._code_ms = np.array([each.code_ms for each in known])
+        self._modulo_ms = np.array([each.modulo_ms for each in known])
+        self._snr = np.array([each.snr for each in known])
         self._sigma_m = np.array(
-            [math.hypot(each.sigma_m, records[each.prn].excess_sigma_m) for each in self.observations]
+            [math.hypot(each.sigma_m, records[each.satellite].excess_sigma_m) for each in known]
         )
-        self._rates_mps = np.array([-each.doppler_hz * signal.wavelength_m for each in self.observations])
+        self._rates_mps = np.array([-each.doppler_hz * each.satellite.signal.wavelength_m for each in known])
 
-    def _look(self, position_m: FloatArray, time: GpsTime) -> Sightings:
-        return sight(self._orbits, self._ionosphere, time.tow_s, position_m, _STILL)
+    def _sight(self, position_m: FloatArray, time: GpsTime) -> Sightings:
+        return sight(self._orbits, self._atmosphere, time.tow_s, position_m, _STILL)
 
     def solve_near(self, guess: Guess, reach_m: float = 110e3, least_spare: int = 1) -> FirstFix | None:
         """Coarse-time fix: the one place that fits with enough to spare."""
@@ -91,18 +96,18 @@ class RangeProblem:
         return fallback
 
     def candidates(self, guess: Guess, reach_m: float = 110e3) -> Iterator[FirstFix]:
-        """Tries the whole code periods that suit places and times round the guess, nearest first."""
+        """Tries the whole milliseconds that suit places and times round the guess, nearest first."""
         if len(self.observations) < max(4, 5 - guess.checks):
             return
         tried: set[bytes] = set()
         for trial in _trials(guess, reach_m):
-            look = self._look(trial.position_m, trial.time)
-            apart = look.range_m / self._signal.period_m + self._periods
+            seen = self._sight(trial.position_m, trial.time)
+            apart = seen.range_m / LIGHT_MS_M + self._code_ms
             whole = np.round(apart - apart[0]) + np.round(apart[0])
             if (whole - whole[0]).tobytes() in tried:
                 continue
-            ranges_m = (whole - self._periods) * self._signal.period_m
-            kept = self._screen(look, ranges_m)
+            ranges_m = (whole - self._code_ms) * LIGHT_MS_M
+            kept = self._screen(seen, ranges_m)
             if kept is None:
                 continue
             tried.add((whole - whole[0]).tobytes())
@@ -113,20 +118,16 @@ class RangeProblem:
         """The ordinary fix, from observations that know the time of week."""
         if len(self.observations) < 4 + least_spare:
             return None
-        per_week = WEEK_S / self._signal.period_s
-        periods = (
-            self._periods[0] + (self._periods - self._periods[0] + per_week / 2) % per_week - per_week / 2
-        )
-        reading = math.ceil(periods.max()) + round(0.07 / self._signal.period_s)
-        ranges_m = (reading - periods) * self._signal.period_m
-        time = GpsTime(week, reading * self._signal.period_s)
-        below = self._look(np.zeros(3), time).direction.sum(0)
+        code_ms = self._code_ms[0] + (self._code_ms - self._code_ms[0] + WEEK_MS / 2) % WEEK_MS - WEEK_MS / 2
+        reading_ms = math.ceil(code_ms.max()) + _FLIGHT_MS
+        ranges_m, time = (reading_ms - code_ms) * LIGHT_MS_M, GpsTime(week, reading_ms / 1e3)
+        below = self._sight(np.zeros(3), time).direction.sum(0)
         position_m = below / np.linalg.norm(below) * EARTH_RADIUS_M
         for _ in range(6):
-            look = self._look(position_m, time)
-            step = np.linalg.lstsq(_design(look)[:, :4], ranges_m - look.range_m, rcond=None)[0]
+            seen = self._sight(position_m, time)
+            step = np.linalg.lstsq(_design(seen)[:, :4], ranges_m - seen.range_m, rcond=None)[0]
             position_m = position_m + step[:3]
-            time = GpsTime(week, reading * self._signal.period_s - step[3] / SPEED_OF_LIGHT_MPS)
+            time = GpsTime(week, reading_ms / 1e3 - step[3] / SPEED_OF_LIGHT_MPS)
             if not np.linalg.norm(position_m) < 3 * EARTH_RADIUS_M:
                 return None
         guess = Guess(position_m, time, time_sigma_s=1e-5)
@@ -143,11 +144,11 @@ class RangeProblem:
         )
 
         def misfit(position_m: FloatArray) -> float:
-            look = self._look(position_m, time)
-            errors = sign * self._rates_mps - look.range_rate_mps
+            seen = self._sight(position_m, time)
+            errors = sign * self._rates_mps - seen.range_rate_mps
             return float(
                 np.abs(errors - np.median(errors)).sum()
-                + 1000 * np.maximum(-0.2 - look.elevation_rad, 0).sum()
+                + 1000 * np.maximum(-0.2 - seen.elevation_rad, 0).sum()
             )
 
         best = min(points, key=misfit)
@@ -156,35 +157,36 @@ class RangeProblem:
         return best
 
     def _knows_bits(self) -> int:
-        return int(all(each.knows_bit for each in self.observations))
+        return int(bool((self._modulo_ms > 1).all()))
 
     def _bits_agree(self, whole: FloatArray) -> int:
-        """Data bits confirm the whole periods of a guess, or refute them."""
-        if not self._knows_bits():
-            return 0
-        return 1 if np.all((whole - whole[0]) % self._signal.periods_per_bit == 0) else -100
+        """Data bits and long codes confirm the whole milliseconds of a guess, or refute them."""
+        agree = not (
+            (whole[:, None] - whole) % np.gcd.outer(self._modulo_ms, self._modulo_ms).clip(max=20)
+        ).any()
+        return self._knows_bits() if agree else -100
 
-    def _screen(self, look: Sightings, ranges_m: FloatArray) -> BoolArray | None:
+    def _screen(self, seen: Sightings, ranges_m: FloatArray) -> BoolArray | None:
         """The satellites that roughly agree after one linear step; one or two may be false peaks."""
         kept = np.ones(len(ranges_m), bool)
         for _ in range(3):
             if kept.sum() <= 5:
                 return kept
             _, _, misfits = _adjust(
-                _design(look)[kept] / _SCREEN_M, (ranges_m - look.range_m)[kept] / _SCREEN_M
+                _design(seen)[kept] / _SCREEN_M, (ranges_m - seen.range_m)[kept] / _SCREEN_M
             )
             if misfits.max() < 1:
                 return kept
             if kept.sum() < 8:
-                return self._without_weakest(look, ranges_m, kept)
+                return self._without_weakest(seen, ranges_m, kept)
             kept[np.flatnonzero(kept)[misfits.argmax()]] = False
         return None
 
-    def _without_weakest(self, look: Sightings, ranges_m: FloatArray, kept: BoolArray) -> BoolArray | None:
+    def _without_weakest(self, seen: Sightings, ranges_m: FloatArray, kept: BoolArray) -> BoolArray | None:
         if kept.sum() < 7 or not kept.all():
             return None
         kept[-1] = False
-        _, _, misfits = _adjust(_design(look)[kept] / _SCREEN_M, (ranges_m - look.range_m)[kept] / _SCREEN_M)
+        _, _, misfits = _adjust(_design(seen)[kept] / _SCREEN_M, (ranges_m - seen.range_m)[kept] / _SCREEN_M)
         return kept if misfits.max() < 1 else None
 
     def _converge(
@@ -194,11 +196,11 @@ class RangeProblem:
         position_m, time = trial.position_m, trial.time
         trust = np.diag([*[1 / min(prior.position_sigma_m, 1e7)] * 3, 0.0, 1 / min(prior.time_sigma_s, 1e5)])
         for _ in range(12):
-            look = self._look(position_m, time)
-            rows = np.vstack([(_design(look) / self._sigma_m[:, None])[kept], trust])
+            seen = self._sight(position_m, time)
+            rows = np.vstack([(_design(seen) / self._sigma_m[:, None])[kept], trust])
             pull = trust @ np.r_[prior.position_m - position_m, 0.0, prior.time - time]
             step, covariance, misfits = _adjust(
-                rows, np.r_[((ranges_m - look.range_m) / self._sigma_m)[kept], pull]
+                rows, np.r_[((ranges_m - seen.range_m) / self._sigma_m)[kept], pull]
             )
             if not np.linalg.norm(step[:3]) < 2e6 or not abs(step[4]) < 2000:
                 return None
@@ -216,26 +218,26 @@ class RangeProblem:
                     float(self._snr[kept].sum()),
                     spare,
                 )
-                return self._checked(fix, look, kept, math.sqrt(np.trace(covariance[:3, :3])))
+                return self._checked(fix, seen, kept, math.sqrt(np.trace(covariance[:3, :3])))
             if spare < 2 or misfits.argmax() >= kept.sum() or kept.sum() <= max(5, 0.6 * len(kept)):
                 return None
             kept[np.flatnonzero(kept)[misfits.argmax()]] = False
         return None
 
-    def _checked(self, fix: FirstFix, look: Sightings, kept: BoolArray, sigma_m: float) -> FirstFix | None:
+    def _checked(self, fix: FirstFix, seen: Sightings, kept: BoolArray, sigma_m: float) -> FirstFix | None:
         """The fix with its velocity, if it is near the ground and explains the Dopplers too."""
         lat, lon, height_m = geodetic(fix.position_m)
-        if look.elevation_rad[kept].min() < -0.1:
+        if seen.elevation_rad[kept].min() < -0.1:
             return None
         velocity = fit_velocity(
             self._rates_mps[kept],
-            look.range_rate_mps[kept],
-            look.direction[kept],
+            seen.range_rate_mps[kept],
+            seen.direction[kept],
             enu_axes(lat, lon),
             self._real,
         )
         if sigma_m > _MOST_SIGMA_M:
-            rows = np.column_stack([look.direction[kept] @ enu_axes(lat, lon).T, np.ones(kept.sum())])
+            rows = np.column_stack([seen.direction[kept] @ enu_axes(lat, lon).T, np.ones(kept.sum())])
             hdop = math.sqrt(np.trace(np.linalg.pinv(rows.T @ rows)[:2, :2]))
             obstacle = f"the {kept.sum()} satellites are too badly placed for a first fix (HDOP {hdop:.0f})"
         elif not _HEIGHTS_M[0] < height_m < _HEIGHTS_M[1]:
@@ -253,8 +255,8 @@ class RangeProblem:
         return None
 
 
-def _design(look: Sightings) -> FloatArray:
-    return np.column_stack([-look.direction, np.ones(len(look.range_m)), look.range_rate_mps])
+def _design(seen: Sightings) -> FloatArray:
+    return np.column_stack([-seen.direction, np.ones(len(seen.range_m)), seen.range_rate_mps])
 
 
 def _adjust(rows: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -7,10 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..gnss.constants import WEEK_S
+from ..gnss.constants import WEEK_MS, WEEK_S
 from ..gnss.ephemeris_store import EphemerisStore, describe_span
 from ..gnss.gpstime import GpsTime
-from ..gnss.signal import Signal
 from .first_fix import FirstFix, Guess, RangeProblem
 from .hints import FASTEST_MPS, Hints
 from .rounding import Rounding
@@ -24,21 +23,19 @@ _DOPPLER_REACH_M = 450e3
 class Locator:
     """Hints' times are those at which the receiver's clock reads 0."""
 
-    def __init__(self, signal: Signal, almanac: EphemerisStore, hints: Hints, rounding: Rounding) -> None:
-        self._signal, self._almanac = signal, almanac
-        self.hints = hints
-        self.real = False
-        self.rounding = rounding
+    def __init__(self, store: EphemerisStore, hints: Hints, rounding: Rounding) -> None:
+        self._store, self.hints, self.rounding = store, hints, rounding
+        self.real = False  # whether the samples are
         self._problems: list[RangeProblem] = []  # posed since the last `obstacle`
 
     def problem(self, observations: Sequence[Observation], time: GpsTime) -> RangeProblem:
-        records, atmosphere = self._almanac.healthy(time), self._almanac.packed_atmosphere()
+        records, atmosphere = self._store.usable(time), self._store.packed_atmosphere()
         rough = [
             replace(each, sigma_m=math.hypot(each.sigma_m, self.rounding.sigma_m)) for each in observations
         ]
         self._problems = [
             *self._problems[-8:],
-            RangeProblem(self._signal, rough, records, atmosphere, self.real),
+            RangeProblem(rough, records, atmosphere, self.real),
         ]
         return self._problems[-1]
 
@@ -63,7 +60,7 @@ class Locator:
             return None
         problem = self.problem(observations, guess.time)
         trusted = math.isfinite(guess.time_sigma_s) or math.isfinite(guess.position_sigma_m)
-        # A time and place that this receiver measured leave no doubt about the whole periods.
+        # A time and place that this receiver measured leave no doubt about the whole milliseconds.
         fix = problem.solve_near(
             guess, least_spare=0 if guess.time_sigma_s < 1e-3 and guess.position_sigma_m < 2e4 else 1
         )
@@ -82,16 +79,16 @@ class Locator:
 
     def timed(self, observations: Sequence[Observation], clock_s: float) -> FirstFix | None:
         """From satellites whose message has given the time of week."""
-        timed = [each for each in observations if each.knows_time]
+        timed = [each for each in observations if each.modulo_ms == WEEK_MS]
         if len(timed) < 4:
             return None
-        tow_s = timed[0].code_periods * self._signal.period_s
+        tow_s = timed[0].code_ms / 1e3
         hinted = None if self.hints.time is None else self.hints.time + clock_s
-        references = [(self._almanac.broadcast_time, WEEK_S)] if self._almanac.broadcast_time else []
+        references = [(self._store.broadcast_time, WEEK_S)] if self._store.broadcast_time else []
         if not references:
             references += [(hinted, 600)] if hinted else []
             references += (
-                [(toe, 0) for toe in self._almanac.given.span()] if self._almanac.given.ephemerides else []
+                [(toe, 0) for toe in self._store.given.span()] if self._store.given.ephemerides else []
             )
         for reference, trusted_s in references:
             time = GpsTime(reference.week + round((reference.tow_s - tow_s) / WEEK_S), tow_s)
@@ -100,7 +97,7 @@ class Locator:
                 return fix
         return None
 
-    def explain(self, found: Sequence[int], clock_s: float) -> str:
+    def explain(self, found: Sequence[Observation], clock_s: float) -> str:
         """Why these satellites give no position yet."""
         if len(found) < 4:
             return (
@@ -110,15 +107,15 @@ class Locator:
             )
         if obstacle := self.obstacle():
             return obstacle
-        if not self._almanac.given.ephemerides:
+        if not self._store.given.ephemerides:
             return WAITING + "no RINEX file (--nav) was given"
         if self.hints.time is None:
             return WAITING + "no time (--time) was given"
-        records = self._almanac.healthy(self.hints.time + clock_s)
+        records = self._store.usable(self.hints.time + clock_s)
         if not records:
-            span = describe_span(self._almanac.given)
+            span = describe_span(self._store.given)
             return WAITING + f"the RINEX file covers {span}, not {self.hints.time_name}"
-        known = sum(prn in records for prn in found)
+        known = sum(each.satellite in records for each in found)
         if known < 6:
             return (
                 WAITING
@@ -141,7 +138,7 @@ class Locator:
             notes.append(
                 f"the given place (--near) is {away_m / 1e3:.0f} km from the receiver, in a straight line"
             )
-        given = self._almanac.given
+        given = self._store.given
         if given.ephemerides and len(given.current(fix.time)) < 4:
             notes.append(
                 f"the RINEX file (--nav) covers {describe_span(given)}, "

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ..gnss.constants import LIGHT_MS_M
 from ..gnss.signal import Signal
 from ..numerics.arrays import FloatArray
 
@@ -23,21 +24,21 @@ class Rounding:
 
     def __init__(self, signal: Signal, rate_hz: float) -> None:
         per_chip = rate_hz / signal.chip_rate_hz
-        self._possible = abs(per_chip / round(per_chip) - 1) < _MULTIPLE
-        self._per_period = round(per_chip) * signal.code_length
-        self._sample_m = signal.period_m / self._per_period
+        self._possible = abs(per_chip / max(round(per_chip), 1) - 1) < _MULTIPLE
+        self._per_ms = max(round(per_chip), 1) * signal.chips_per_ms
+        self._sample_m = LIGHT_MS_M / self._per_ms
         self._score, self._looked_s = 0.0, -math.inf
         self.sigma_m = 0.0
 
     def due(self, clock_s: float) -> bool:
         return self._possible and abs(clock_s - self._looked_s) >= _LOOK_S
 
-    def add(self, code_periods: FloatArray, clock_s: float) -> None:
+    def add(self, code_ms: FloatArray, clock_s: float) -> None:
         """Rayleigh's test on code phases measured at one instant."""
-        if len(code_periods) < 4 or not self.due(clock_s):
+        if len(code_ms) < 4 or not self.due(clock_s):
             return
-        agreement = abs(np.exp(2j * np.pi * self._per_period * code_periods).mean()) ** 2
-        self._score += len(code_periods) * (agreement - _CHANCE)
+        agreement = abs(np.exp(2j * np.pi * self._per_ms * code_ms).mean()) ** 2
+        self._score += len(code_ms) * (agreement - _CHANCE)
         self._score, self._looked_s = min(max(self._score, -_MOST_SCORE), _MOST_SCORE), clock_s
         self.sigma_m = self._sample_m / math.sqrt(12) if self._score > _SURE else 0.0
 

@@ -22,13 +22,13 @@ class Pass:
     @property
     def is_void(self) -> bool:
         """Whether another pass will replace its rows."""
-        engine = self._feeder.tracker if self._feeder else None
+        engine = self._feeder.engine if self._feeder else None
         return bool(engine and engine.late_start)
 
     def learnt(self, ended: bool = False) -> Hints | None:
         """The next pass's hints. Once there are any, this one can stop."""
-        engine = self._feeder.tracker if self._feeder else None
-        return engine.hindsight(ended) if engine else None
+        engine = self._feeder.engine if self._feeder else None
+        return engine.second_pass_hints(ended) if engine else None
 
 
 def passes(hints: Hints) -> Iterator[Pass]:

@@ -75,7 +75,7 @@ class Receiver:
         """`take` is a `Playback`'s."""
         feeder = self.feeder
         feeder.put(*take(1))
-        engine = feeder.tracker
+        engine = feeder.engine
         assert engine is not None
         while True:
             if feeder.step():

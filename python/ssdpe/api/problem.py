@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from ..dpe.power import Search
 from ..dpe.sampling import MOST_REACH_M, MOST_REACH_MPS
 from ..gnss.errors import SsdpeError
-from ..gnss.systems import satellite_of
 from ..navigation.domains import Estimator
 from ..navigation.epoch import CorrelatorOutput
 from ..navigation.estimation import Domain, NoFix
@@ -21,7 +20,7 @@ _MOST_OFFSET = {"position": MOST_REACH_M, "velocity": MOST_REACH_MPS}  # no corr
 
 
 def satellite_names(output: CorrelatorOutput) -> tuple[str, ...]:
-    return tuple(satellite_of(prn).name for prn in output.bank.layout.prns.tolist())
+    return tuple(each.name for each in output.bank.layout.satellites)
 
 
 class Problem:

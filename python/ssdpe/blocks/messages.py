@@ -19,6 +19,7 @@ from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
 from ..gnss.place import Place
 from ..gnss.results import Fix, Loss, SatelliteStatus, Status, Surface
+from ..gnss.systems import satellite_of
 from ..navigation.aiding import Aid
 from ..navigation.epoch import CorrelatorOutput, Epoch, Lock, Steering
 from ..navigation.state import State
@@ -104,7 +105,7 @@ class EpochEncoder:
 
     def _add(self, message: Pmt, key: str, value: Any) -> Pmt:
         if key not in self._kept or self._kept[key][0] is not value:
-            self._kept[key] = (value, _encode(value))
+            self._kept[key] = (value, _encode(_plain_layout(value) if key == "layout" else value))
         return pmt.dict_add(message, symbol(key), self._kept[key][1])
 
     def encode(self, epoch: Epoch, with_curves: bool) -> Pmt:
@@ -151,7 +152,7 @@ class EpochDecoder:
             self._part(message, "lock", _decode_lock),
             self._part(message, "layout", _decode_layout),
         )
-        count = len(layout.prns)
+        count = len(layout.satellites)
         by_satellite = (values[key].reshape(count, -1) for key in ("position_values", "velocity_values"))
         bank = Bank(layout, next(by_satellite), next(by_satellite), values["noise"])
         curves = values.get("curves")
@@ -173,20 +174,32 @@ def _decode_lock(message: Pmt) -> Lock:
     return Lock(**values | {"origin": GpsTime(**values["origin"])})
 
 
+def _plain_layout(layout: Layout) -> dict[str, Any]:
+    """Satellites go by their PRNs, and each distinct shape once."""
+    shapes = list(dict.fromkeys(layout.range_shapes))
+    return vars(layout) | {
+        "satellites": tuple(each.prn for each in layout.satellites),
+        "shapes": tuple(shapes),
+        "range_shapes": tuple(map(shapes.index, layout.range_shapes)),
+    }
+
+
 def _decode_layout(message: Pmt) -> Layout:
-    def shape(key: str) -> Shape:
+    def shape(peaks: dict[str, Any]) -> Shape:
         return Shape(
-            **{name: Peak(peak["table"].reshape(-1, 2), peak["step"]) for name, peak in values[key].items()}
+            **{name: Peak(peak["table"].reshape(-1, 2), peak["step"]) for name, peak in peaks.items()}
         )
 
     values = _decode(message)
-    prns = values["prns"].astype(np.int64)
-    design = Design(**{key: points.reshape(-1, 4) for key, points in values["design"].items()})
-    ranges_m, rates_mps = (
-        values[key].reshape(len(prns), -1) for key in ("range_offsets_m", "rate_offsets_mps")
-    )
+    satellites, shapes = tuple(map(satellite_of, values["satellites"])), list(map(shape, values["shapes"]))
     return Layout(
-        prns, design, ranges_m, rates_mps, shape("range_shape"), shape("rate_shape"), values["epsilon"]
+        satellites,
+        Design(**{key: points.reshape(-1, 4) for key, points in values["design"].items()}),
+        values["range_offsets_m"].reshape(len(satellites), -1),
+        values["rate_offsets_mps"].reshape(len(satellites), -1),
+        tuple(shapes[n] for n in values["range_shapes"]),
+        shape(values["rate_shape"]),
+        values["epsilon"],
     )
 
 

@@ -145,14 +145,14 @@ class ss_correlator(Guarded, gr.sync_block):
     @guarded
     def _work_off(self) -> None:
         """Publish the epochs that waited for samples beyond the stream's end, which need not be tagged."""
-        feeder, tracker = self._feeder, self._feeder.tracker
-        if tracker is None or tracker.finished:
+        feeder, engine = self._feeder, self._feeder.engine
+        if engine is None or engine.finished:
             return
-        tracker.stream.close()
+        engine.stream.close()
         progress, since_s = None, 0.0
         while not feeder.solver_failed and self._work_through(np.empty(0, np.complex64), feeder):
-            if progress != (tracker.published, tracker.unanswered):
-                progress, since_s = (tracker.published, tracker.unanswered), time.monotonic()
+            if progress != (engine.published, engine.unanswered):
+                progress, since_s = (engine.published, engine.unanswered), time.monotonic()
             elif time.monotonic() - max(since_s, last_compile_s()) > _LAST_ANSWER_S:
                 return
 
@@ -191,14 +191,14 @@ class ss_correlator(Guarded, gr.sync_block):
     def _work_through(self, samples: ComplexArray, feeder: Feeder) -> bool:
         """A few epochs a call. Handlers run only between calls, so answers are fetched here too."""
         for _ in range(_TURNS):
-            tracker = feeder.tracker
-            if tracker and feeder.step():
+            engine = feeder.engine
+            if engine and feeder.step():
                 self._fetch_answers()
                 continue
-            wanted = tracker.wanted if tracker else 1
+            wanted = engine.wanted if engine else 1
             if wanted and self._held < len(samples):
                 feeder.put(*self._next_piece(samples, wanted))
-            elif tracker and (feeder.awaits_answers or not (wanted or tracker.finished)):
+            elif engine and (feeder.awaits_answers or not (wanted or engine.finished)):
                 messages.answered.clear()
                 if not self._fetch_answers() and not messages.answered.wait(_NAP_S):
                     return True

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Finds the edges of the data bits, and their signs, in the correlator's sums.
 
-An edge `e` means that a bit begins with each code period p for which p + e is a multiple of the bit.
+An edge `e` means that a bit begins with each millisecond p for which p + e is a multiple of the bit.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ _MEMORY = 200.0  # no edge falls further behind, so that a slip is noticed soon
 
 
 @short_kernel
-def _add_bits(prompts: ComplexArray, to_edge: int, per_bit: int, signs: FloatArray) -> float:
+def _add_bits(prompts: ComplexArray, to_edge: int, bit_ms: int, signs: FloatArray) -> float:
     """Add bit after bit, each with the sign that helps. Fills `signs`; returns the sum's power."""
     total, begin, end = 0j, 0, to_edge
     while begin < len(prompts):
@@ -25,36 +25,36 @@ def _add_bits(prompts: ComplexArray, to_edge: int, per_bit: int, signs: FloatArr
         total += sign * bit
         for p in range(begin, end):
             signs[p] = sign
-        begin, end = end, end + per_bit
+        begin, end = end, end + bit_ms
     return total.real**2 + total.imag**2
 
 
 @short_kernel
-def edge_powers(prompts: ComplexArray, first_period: IntArray, per_bit: int) -> FloatArray:
+def edge_powers(prompts: ComplexArray, first_ms: IntArray, bit_ms: int) -> FloatArray:
     """(satellite, edge): the power that wiping the bits would give."""
-    powers, signs = np.empty((len(prompts), per_bit)), np.empty(prompts.shape[1])
+    powers, signs = np.empty((len(prompts), bit_ms)), np.empty(prompts.shape[1])
     for s in range(len(prompts)):
-        for edge in range(per_bit):
-            powers[s, edge] = _add_bits(prompts[s], -(first_period[s] + edge) % per_bit, per_bit, signs)
+        for edge in range(bit_ms):
+            powers[s, edge] = _add_bits(prompts[s], -(first_ms[s] + edge) % bit_ms, bit_ms, signs)
     return powers
 
 
 @short_kernel
 def bit_signs(
-    prompts: ComplexArray, share: FloatArray, first_period: IntArray, per_bit: int, noise: float
+    prompts: ComplexArray, share: FloatArray, first_ms: IntArray, bit_ms: int, noise: float
 ) -> tuple[FloatArray, FloatArray]:
-    """Signs (satellite, period) for bits that begin at multiples of `per_bit`; and two rows of strength.
+    """Signs (satellite, ms) for bits that begin at multiples of `bit_ms`; and two rows of strength.
 
     Those are the signal's power over the noise, free of the bias that choosing signs gives,
     and that estimate's variance when there is no signal.
     """
     signs, strength = np.empty(prompts.shape), np.empty((2, len(prompts)))
     for s in range(len(prompts)):
-        _add_bits(prompts[s], -first_period[s] % per_bit, per_bit, signs[s])
+        _add_bits(prompts[s], -first_ms[s] % bit_ms, bit_ms, signs[s])
         power, shares, bit, part = 0.0, 0.0, 0j, 0.0
         for p in range(prompts.shape[1]):
             bit, part = bit + prompts[s, p], part + share[s, p]
-            if (first_period[s] + p + 1) % per_bit == 0 or p == prompts.shape[1] - 1:
+            if (first_ms[s] + p + 1) % bit_ms == 0 or p == prompts.shape[1] - 1:
                 power, shares = power + bit.real**2 + bit.imag**2, shares + part * part
                 bit, part = 0j, 0.0
         strength[0, s], strength[1, s] = (power / noise - 1) / shares, 1 / shares
@@ -76,10 +76,10 @@ def _vote(scores: FloatArray, powers: FloatArray, noise: float) -> tuple[int, fl
 
 
 class EdgeFinder:
-    """Weighs the possible edges over many epochs, for satellites whose period counts share one."""
+    """Weighs the possible edges over many epochs, for satellites whose millisecond counts share one."""
 
-    def __init__(self, per_bit: int) -> None:
-        self._scores = np.zeros(per_bit)
+    def __init__(self, count: int) -> None:
+        self._scores = np.zeros(count)
         self.best = 0
         self.sure: int | None = None  # the last edge that was beyond doubt
 

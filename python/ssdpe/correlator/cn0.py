@@ -5,7 +5,9 @@ import math
 
 import numpy as np
 
+from ..gnss.systems import Satellite
 from ..numerics.arrays import FloatArray, IntArray, short_kernel
+from ..numerics.rows import Rows
 
 _HISTORY = 128  # epochs
 _LEAST_SNR = 0.8  # 16 dB-Hz at 20 ms
@@ -15,16 +17,15 @@ _CROSS_CORRELATION = 1 / 200  # a signal this far below the strongest may be onl
 class Cn0Estimator:
     """Tells whether each signal is there, and how strong. A sudden change restarts its average."""
 
-    def __init__(self, most_prn: int) -> None:
-        self._history = np.zeros((most_prn + 1, _HISTORY))  # newest first
-        self._lengths = np.zeros(most_prn + 1, np.int64)
+    def __init__(self) -> None:
+        self._history, self._lengths = Rows(np.zeros(_HISTORY)), Rows(0)  # newest first
 
     def forget(self) -> None:
-        self._lengths[:] = 0
+        self._lengths.clear()
 
-    def update(self, prns: IntArray, strength: FloatArray) -> FloatArray:
+    def update(self, satellites: tuple[Satellite, ...], strength: FloatArray) -> FloatArray:
         """Signal power over the noise of one correlation; 0 where no signal can be shown."""
-        return _update(self._history, self._lengths, prns, strength)
+        return _update(self._history.of(satellites), self._lengths.of(satellites), strength)
 
 
 @short_kernel
@@ -43,15 +44,15 @@ def _steady_length(history: FloatArray, length: int, null_variance: float) -> in
 
 
 @short_kernel
-def _update(history: FloatArray, lengths: IntArray, prns: IntArray, strength: FloatArray) -> FloatArray:
-    snr = np.zeros(len(prns))
-    for s in range(len(prns)):
-        own, variance = history[prns[s]], strength[1, s]
-        length = min(lengths[prns[s]] + 1, _HISTORY)
+def _update(history: FloatArray, lengths: IntArray, strength: FloatArray) -> FloatArray:
+    snr = np.zeros(len(lengths))
+    for s in range(len(lengths)):
+        own, variance = history[s], strength[1, s]
+        length = min(lengths[s] + 1, _HISTORY)
         for n in range(length - 1, 0, -1):
             own[n] = own[n - 1]
         own[0] = strength[0, s]
-        length = lengths[prns[s]] = _steady_length(own, length, variance)
+        length = lengths[s] = _steady_length(own, length, variance)
         total, used = 0.0, 0
         while used < length and (used < 8 or total < 400):  # 400 gives C/N0 to 0.3 dB
             total, used = total + own[used], used + 1
@@ -59,6 +60,6 @@ def _update(history: FloatArray, lengths: IntArray, prns: IntArray, strength: Fl
         if total / used > max(3.5 * math.sqrt(variance / used) + 4.5 / used, _LEAST_SNR):
             snr[s] = total / used
     floor = _CROSS_CORRELATION * snr.max()
-    for s in range(len(prns)):
+    for s in range(len(lengths)):
         snr[s] = snr[s] if snr[s] >= floor else 0.0
     return snr

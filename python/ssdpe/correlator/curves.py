@@ -2,7 +2,8 @@
 """An epoch's correlation as a function of range and of range rate, with the data bits wiped off."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,9 +38,45 @@ class Curves:
         """Correlation values for (satellite, point) range-rate offsets."""
         return _transform(self.pieces, self.first_piece_s, self.piece_s, offsets_mps, self.wavelength_m)
 
+    def scaled(self, gains: FloatArray) -> "Curves":
+        """With one gain for each satellite."""
+        column = gains[:, None].astype(np.float32)
+        return replace(self, by_range=self.by_range * column, pieces=self.pieces * column)
+
+
+def join(parts: Sequence[Curves]) -> Curves:
+    """The satellites of all `parts` together, at the finest of their steps."""
+    if len(parts) == 1:
+        return parts[0]
+    finest, most = min(parts, key=lambda each: each.step_m), max(each.pieces.shape[1] for each in parts)
+    offsets_m = (np.arange(finest.by_range.shape[1]) - finest.by_range.shape[1] // 2) * finest.step_m
+    by_range = [
+        each.by_range
+        if each.step_m == finest.step_m
+        else each.at_ranges(np.tile(offsets_m, (len(each.pieces), 1)))
+        for each in parts
+    ]
+    pieces = [
+        each.pieces
+        if each.pieces.shape[1] == most
+        else np.pad(each.pieces, ((0, 0), (0, most - each.pieces.shape[1])))
+        for each in parts
+    ]
+    times_s = (
+        np.concatenate([getattr(each, name) for each in parts]) for name in ("first_piece_s", "piece_s")
+    )
+    return Curves(
+        np.concatenate(by_range),
+        finest.step_m,
+        np.concatenate(pieces),
+        next(times_s),
+        next(times_s),
+        finest.wavelength_m,
+    )
+
 
 def wipe_bits(table: Table, signs: FloatArray, wavelength_m: float) -> Curves:
-    """Add the periods coherently. `signs` is (satellite, period), the data bit in each."""
+    """Add the milliseconds coherently. `signs` is (satellite, ms), the data bit in each."""
     by_range, pieces = _fold(table.lags, table.prompt_lag, table.pieces, signs, table.reach, pulse_table())
     step_m = table.sample_m / _POINTS_PER_SAMPLE
     return Curves(by_range, step_m, pieces, table.first_piece_s, table.piece_s, wavelength_m)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..acquisition.snapshot import Observation
+from ..gnss.constants import LIGHT_MS_M
 from ..gnss.signal import GPS_L1CA
 from ..numerics.arrays import FloatArray
 from .losses import track_codes
@@ -90,17 +91,17 @@ def _drift(view: View, first: int, step: int) -> Drift | None:
     rows = []
     for each in view.satellites:
         low_hz, high_hz = each.doppler_hz - _SEARCH_HZ, each.doppler_hz + _SEARCH_HZ
-        early, late = (snapshot and snapshot.find(each.prn, low_hz, high_hz) for snapshot in snapshots)
+        early, late = (snapshot and snapshot.find(each.satellite, low_hz, high_hz) for snapshot in snapshots)
         if early and late:
             rows.append(_speeds(early, late, step / rate_hz))
     return Drift(step / rate_hz, *np.array(rows).T) if len(rows) >= 3 else None
 
 
 def _speeds(early: Observation, late: Observation, span_s: float) -> tuple[float, float, float]:
-    gained = math.remainder(late.code_periods - early.code_periods - span_s / GPS_L1CA.period_s, 1)
+    gained = math.remainder(late.code_ms - early.code_ms - span_s / GPS_L1CA.period_s, 1)
     hz_per_m = 1 / (span_s * GPS_L1CA.wavelength_m)
     return (
         (early.doppler_hz + late.doppler_hz) / 2,
-        gained * GPS_L1CA.period_m * hz_per_m,
+        gained * LIGHT_MS_M * hz_per_m,
         math.hypot(early.sigma_m, late.sigma_m) * hz_per_m,
     )

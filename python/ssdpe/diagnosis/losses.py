@@ -14,7 +14,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..acquisition.snapshot import Observation
+from ..gnss.constants import LIGHT_MS_M
 from ..gnss.signal import GPS_L1CA
+from ..gnss.systems import Satellite
 from .reading import SNAPSHOT_S, View
 
 _SATELLITES, _FEWEST = 6, 3  # the strongest are followed, and one or two could agree by chance
@@ -55,7 +57,7 @@ class Continuity:
 @dataclass(frozen=True)
 class _CodePhases:
     index: int
-    satellites: dict[int, Observation]
+    satellites: dict[Satellite, Observation]
 
 
 class _EffortSpentError(Exception):
@@ -91,7 +93,7 @@ class _CodeTracker:
         return Continuity(first, self._reached + self._window, tuple(self._losses))
 
     def _walk(self, first: int, last: int) -> None:
-        seed = _CodePhases(first, {each.prn: each for each in self._view.satellites[:_SATELLITES]})
+        seed = _CodePhases(first, {each.satellite: each for each in self._view.satellites[:_SATELLITES]})
         starts = range(first, last + 1, self._window)[: _FIRST_STEPS + 1]
         steps = list(pairwise(filter(None, (self._measure(index, seed) for index in starts))))
         speeds_mps = [gain / self._span_s(*step) for step in steps if (gain := self._gain_m(*step))]
@@ -117,9 +119,11 @@ class _CodeTracker:
         snapshot = self._view.reading.snapshot(index, (self._window - 1) / self._rate_hz)
         found = {}
         for each in self._view.satellites[:_SATELLITES] if snapshot else ():
-            doppler_hz = near.satellites.get(each.prn, each).doppler_hz
-            if seen := snapshot and snapshot.find(each.prn, doppler_hz - _SEARCH_HZ, doppler_hz + _SEARCH_HZ):
-                found[each.prn] = seen
+            doppler_hz = near.satellites.get(each.satellite, each).doppler_hz
+            if seen := snapshot and snapshot.find(
+                each.satellite, doppler_hz - _SEARCH_HZ, doppler_hz + _SEARCH_HZ
+            ):
+                found[each.satellite] = seen
         return _CodePhases(index, found) if len(found) >= _FEWEST else None
 
     def _span_s(self, early: _CodePhases, late: _CodePhases) -> float:
@@ -127,18 +131,18 @@ class _CodeTracker:
 
     def _gains_m(self, early: _CodePhases, late: _CodePhases) -> Iterator[float]:
         span_s = self._span_s(early, late)
-        for prn in sorted(early.satellites.keys() & late.satellites.keys()):
-            before, after = early.satellites[prn], late.satellites[prn]
+        for satellite in sorted(early.satellites.keys() & late.satellites.keys()):
+            before, after = early.satellites[satellite], late.satellites[satellite]
             speed_mps = (before.doppler_hz + after.doppler_hz) / 2 * GPS_L1CA.wavelength_m + self._excess_mps
-            periods = after.code_periods - before.code_periods - span_s / GPS_L1CA.period_s
-            yield periods * GPS_L1CA.period_m - speed_mps * span_s
+            periods = after.code_ms - before.code_ms - span_s / GPS_L1CA.period_s
+            yield periods * LIGHT_MS_M - speed_mps * span_s
 
     def _gain_m(self, early: _CodePhases, late: _CodePhases) -> float | None:
         """What most codes gain beyond their speed: the mean of those near the one nearest to all."""
-        turns = np.exp(2j * np.pi * np.array([*self._gains_m(early, late)]) / GPS_L1CA.period_m)
+        turns = np.exp(2j * np.pi * np.array([*self._gains_m(early, late)]) / LIGHT_MS_M)
         if len(turns) < _FEWEST:
             return None
-        m_per_rad = GPS_L1CA.period_m / (2 * np.pi)
+        m_per_rad = LIGHT_MS_M / (2 * np.pi)
         apart_m = np.abs(np.angle(turns / turns[:, None])) * m_per_rad
         alike = apart_m[apart_m.sum(1).argmin()] < self._slack_m(early, late)
         return float(np.angle(turns[alike].sum()) * m_per_rad) if alike.sum() >= _FEWEST else None
@@ -154,7 +158,7 @@ class _CodeTracker:
                 self._bisect(middle, late)
             elif gain_m is not None:
                 half = self._window // 2  # a window shows the codes of its larger part
-                samples = gain_m / GPS_L1CA.period_m % 1 * self._period
+                samples = gain_m / LIGHT_MS_M % 1 * self._period
                 self._losses.append(Loss(early.index + half, late.index + half, samples))
         self._reached = late.index
 

@@ -11,6 +11,7 @@ from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.ephemeris_store import EphemerisStore
 from ..gnss.gpstime import GpsTime
 from ..gnss.signal import GPS_L1CA
+from ..gnss.systems import GPS
 from .reading import View
 
 
@@ -33,7 +34,7 @@ def oscillator(view: View, hints: Hints) -> Oscillator | None:
     time = hints.time or (GpsTime.from_utc(stamp) if stamp else None)
     hints = hints_at(replace(hints, time=time, near=hints.near or info.place), info, view.index)
     locator = Locator(
-        GPS_L1CA, EphemerisStore(hints.navigation, hints.time), hints, Rounding(GPS_L1CA, info.rate_hz)
+        EphemerisStore(GPS.satellites, hints.navigation, hints.time), hints, Rounding(GPS_L1CA, info.rate_hz)
     )
     if hints.navigation.ephemerides:
         fix = locator.near(view.satellites, locator.guess(clock_s)) or locator.anywhere(

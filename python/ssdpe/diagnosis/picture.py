@@ -61,8 +61,8 @@ def _spectrum(axes: Axes, spectrum: Spectrum, view: View) -> None:
 
 
 def _satellites(axes: Axes, view: View) -> None:
-    ordered = sorted(view.satellites, key=lambda each: each.prn)
-    bars = axes.bar([str(each.prn) for each in ordered], [view.cn0_dbhz(each) for each in ordered])
+    ordered = sorted(view.satellites, key=lambda each: each.satellite)
+    bars = axes.bar([each.satellite.name for each in ordered], [view.cn0_dbhz(each) for each in ordered])
     axes.bar_label(bars, fmt="%.0f")
     axes.set_ylim(20, max(55, view.cn0_dbhz(view.satellites[0]) + 4))
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..acquisition.snapshot import LAGS, Observation, Snapshot, snapshot_rate_hz
+from ..acquisition.snapshot import Observation, Snapshot, lags_of, snapshot_rate_hz
 from ..api.recording import RECORDING_KEYS, open_baseband, selected_span
 from ..frontend.conditioning import Conditioner
 from ..frontend.stream import Stream
@@ -102,7 +102,9 @@ class View:
         return min(self.periods, GPS_L1CA.periods_per_bit) * GPS_L1CA.period_s
 
     def cn0_dbhz(self, satellite: Observation) -> float:
-        own_share = min(_PEAK_LAGS * satellite.snr / LAGS, 0.9)  # of what the search took for noise
+        own_share = min(
+            _PEAK_LAGS * satellite.snr / lags_of(satellite.satellite.signal), 0.9
+        )  # of what the search took for noise
         return float(10 * np.log10(satellite.snr / (1 - own_share) / _MAIN_LOBE / self._coherent_s))
 
     @property

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from ..acquisition.bands import find_offset, search_band
-from ..acquisition.snapshot import LAGS, without_leaks
+from ..acquisition.snapshot import lags_of, without_leaks
 from ..gnss.signal import GPS_L1CA
 from ..gnss.systems import GPS
 from ..io.readers.tuning import MIN_RATE_HZ
@@ -98,14 +98,14 @@ class Search:
         if key not in self._seen:
             self._seen[key] = View(reading, index)
             if snapshot := reading.snapshot(index, seconds):
-                found = search_band(snapshot, GPS.numbers, offset_hz)
+                found = search_band(lambda _: snapshot, GPS.satellites, offset_hz)
                 self._seen[key] = View(reading, index, snapshot.periods, tuple(found), share)
                 self._effort += snapshot.transforms
         return replace(self._seen[key], reading=reading)
 
     def _acquire_wide(self, reading: Reading) -> View:
         snapshot = reading.snapshot(reading.live_index())
-        offset_hz = find_offset(snapshot, GPS.numbers) if snapshot else None
+        offset_hz = find_offset(lambda _: snapshot, GPS.satellites) if snapshot else None
         return self.acquire(reading, offset_hz or 0.0)
 
     def _blind_spectrum(self, reading: Reading, most: int) -> ComplexArray | None:
@@ -116,7 +116,7 @@ class Search:
             return None
         if self._spectrum[0] != key:
             self._spectrum = key, blind.clean_spectrum(reading.stored(index, count))
-        self._effort += 25 * count / LAGS
+        self._effort += 25 * count / lags_of(GPS.signal)
         return self._spectrum[1]
 
     def _at_its_rates(self, reading: Reading) -> Iterator[View]:
@@ -168,7 +168,7 @@ class Search:
         snapshot = reading and reading.snapshot(reading.live_index(), _DWELL_S)
         self._effort += _DWELL_EFFORT
         return bool(
-            snapshot and any(snapshot.strongest(prn, 0, 0)[2] > _DWELL_THRESHOLD for prn in GPS.numbers)
+            snapshot and any(snapshot.strongest(each, 0, 0)[2] > _DWELL_THRESHOLD for each in GPS.satellites)
         )
 
     def _usual_settings(self, kinds: list[Reading]) -> Iterator[Reading]:
@@ -205,7 +205,7 @@ def _snr(view: View, reading: Reading, sign: int) -> float:
     if snapshot is None:
         return 0.0
     found = (
-        snapshot.find(each.prn, sign * each.doppler_hz - 250, sign * each.doppler_hz + 250)
+        snapshot.find(each.satellite, sign * each.doppler_hz - 250, sign * each.doppler_hz + 250)
         for each in view.satellites[:4]
     )
     return sum(each.snr for each in without_leaks(filter(None, found)))

@@ -95,7 +95,7 @@ def _satellites(view: View) -> Iterator[Row]:
     )
     for each in view.satellites:
         doppler = f"±{abs(each.doppler_hz):.0f}" if view.reading.image_overlaps else f"{each.doppler_hz:+.0f}"
-        yield "", f"G{each.prn:02} {doppler:>8} Hz  {view.cn0_dbhz(each):4.1f} dB-Hz"
+        yield "", f"{each.satellite.name} {doppler:>8} Hz  {view.cn0_dbhz(each):4.1f} dB-Hz"
 
 
 def _oscillator(oscillator: Oscillator | None) -> str:

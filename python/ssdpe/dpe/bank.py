@@ -4,7 +4,8 @@
 from dataclasses import dataclass
 
 from ..correlator.curves import Curves
-from ..numerics.arrays import ComplexArray, FloatArray, IntArray
+from ..gnss.systems import Satellite
+from ..numerics.arrays import ComplexArray, FloatArray
 from .sampling import Design
 from .shape import Shape
 
@@ -13,13 +14,13 @@ from .shape import Shape
 class Layout:
     """How a run of epochs is sampled. Satellites move so slowly that it, and so R, lasts for seconds."""
 
-    prns: IntArray
+    satellites: tuple[Satellite, ...]
     design: Design
     range_offsets_m: FloatArray  # (satellite, position point)
     rate_offsets_mps: FloatArray  # (satellite, velocity point)
-    range_shape: Shape
+    range_shapes: tuple[Shape, ...]  # one for each satellite
     rate_shape: Shape
-    epsilon: float  # the regularisation that suits range_shape
+    epsilon: tuple[float, ...]  # the regularisation that suits each
 
 
 @dataclass(frozen=True)

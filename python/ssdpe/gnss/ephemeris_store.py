@@ -1,12 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The navigation data in force: what was given, overridden by what the satellites broadcast."""
 
+from collections.abc import Iterable
+
 from ..numerics.arrays import FloatArray
 from .atmosphere import pack_atmosphere
 from .ephemeris import Ephemeris, NavigationData
 from .gpstime import GpsTime
 from .messages import Collector, Frame
-from .systems import satellite_of
+from .systems import Satellite
+
+_THINNED_S = 300.0  # a day's file is thinned this often, since it is asked every second
 
 
 def describe_span(navigation: NavigationData) -> str:
@@ -15,83 +19,82 @@ def describe_span(navigation: NavigationData) -> str:
 
 
 class EphemerisStore:
-    """`revision` grows whenever something new is learnt."""
+    """For the `satellites` that may be used. `revision` grows whenever something new is learnt."""
 
     def __init__(
         self,
+        satellites: Iterable[Satellite],
         given: NavigationData,
         time_hint: GpsTime | None = None,
-        excluded: frozenset[int] = frozenset(),
         models: tuple[bool, bool] = (True, True),
     ) -> None:
         """`models` says whether there is an ionosphere, and a troposphere."""
-        self.given, self.time_hint, self.excluded, self._models = given, time_hint, excluded, models
-        self.notes: tuple[str, ...] = ()
+        self.satellites = tuple(sorted(satellites))
+        self.given, self.time_hint, self._models = given, time_hint, models
         self.ionosphere = given.ionosphere
         self.leap_s: int | None = None  # only a broadcast value overrides the built-in table
         self.broadcast_time: GpsTime | None = None  # of the latest frame whose week is known
+        self.notes: tuple[str, ...] = ()
         self.revision = 0
-        self._collectors: dict[int, Collector] = {}
+        self._collectors: dict[Satellite, Collector] = {}
         self._decoded: dict[int, Ephemeris] = {}
         self._nearby = given
         self._nearby_time: GpsTime | None = None
 
     def give(self, navigation: NavigationData) -> None:
         """Add ephemerides from outside; a record replaces one for the same satellite and toe."""
-        records = {(each.prn, each.toe): each for each in self.given.ephemerides + navigation.ephemerides}
         self.ionosphere = navigation.ionosphere or self.ionosphere
-        self.given = NavigationData(tuple(records.values()), self.ionosphere)
-        self._nearby_time = None
+        self.given, self._nearby_time = self._given_and(navigation.ephemerides), None
         self.revision += 1
 
-    def add(self, prn: int, frame: Frame) -> None:
-        satellite = satellite_of(prn)
+    def everything(self) -> NavigationData:
+        """Given and decoded data together."""
+        return self._given_and(self._decoded.values())
+
+    def _given_and(self, newer: Iterable[Ephemeris]) -> NavigationData:
+        records = {(each.prn, each.toe): each for each in (*self.given.ephemerides, *newer)}
+        return NavigationData(tuple(records.values()), self.ionosphere, self.leap_s)
+
+    def add(self, satellite: Satellite, frame: Frame) -> None:
         if not frame.complete or satellite.system.message is None:
             return
-        collector = self._collectors.setdefault(prn, satellite.system.message.collector(satellite))
+        collector = self._collectors.setdefault(satellite, satellite.system.message.collector(satellite))
         ionosphere, leap_s = collector.ionosphere, collector.leap_seconds
         near = [self.time_hint] if self.time_hint else []
         near += self.given.span()[:1] if self.given.ephemerides else []
         collector.add(frame, *near)
-        if collector.week is not None and not near and not self.notes:
-            date = GpsTime(collector.week, frame.tow_s).calendar()
-            self.notes = (
-                f"the date {date:%Y-%m-%d} is a guess: the satellites give it only modulo 1024 weeks, "
-                "which is 19.6 years. --time or --nav settles it",
-            )
         if collector.week is not None:
-            self.revision += self.broadcast_time is None
-            self.broadcast_time = GpsTime(collector.week, frame.tow_s)
-        if collector.ephemeris not in (None, self._decoded.get(prn)) and collector.ephemeris:
-            self._decoded[prn] = collector.ephemeris
+            self._hear_time(GpsTime(collector.week, frame.tow_s), is_guess=not near)
+        if collector.ephemeris and collector.ephemeris != self._decoded.get(satellite.prn):
+            self._decoded[satellite.prn] = collector.ephemeris
             self.revision += 1
-        if (
-            collector.ionosphere not in (None, ionosphere)
-            and collector.ionosphere
-            and any(collector.ionosphere.alpha)
-        ):
+        if collector.ionosphere and collector.ionosphere != ionosphere and any(collector.ionosphere.alpha):
             self.ionosphere = collector.ionosphere
         if collector.leap_seconds not in (None, leap_s):
             self.leap_s = collector.leap_seconds
 
-    def records(self, time: GpsTime) -> dict[int, Ephemeris]:
-        """Each satellite's ephemeris for `time`, healthy or not."""
-        if self._nearby_time is None or abs(time - self._nearby_time) > 300:
-            # A day's file is thinned now and then, since this is asked every second.
-            nearby = {each for shift in (-300, 0, 300) for each in self.given.current(time + shift).values()}
+    def _hear_time(self, time: GpsTime, is_guess: bool) -> None:
+        if self.broadcast_time is None:
+            self.revision += 1
+            self.notes = is_guess * (
+                f"the date {time.calendar():%Y-%m-%d} is a guess: the satellites give it only modulo "
+                "1024 weeks, which is 19.6 years. --time or --nav settles it",
+            )
+        self.broadcast_time = time
+
+    def records(self, time: GpsTime) -> dict[Satellite, Ephemeris]:
+        """Each satellite's ephemeris for `time`, usable or not."""
+        if self._nearby_time is None or abs(time - self._nearby_time) > _THINNED_S:
+            times = (time + shift for shift in (-_THINNED_S, 0, _THINNED_S))
+            nearby = {each for then in times for each in self.given.current(then).values()}
             self._nearby = NavigationData(tuple(each for each in self.given.ephemerides if each in nearby))
             self._nearby_time = time
         decoded = {prn: record for prn, record in self._decoded.items() if record.covers(time)}
         records = self._nearby.current(time) | decoded
-        return {prn: records[prn] for prn in sorted(records) if prn not in self.excluded}
+        return {each: records[each.prn] for each in self.satellites if each.prn in records}
 
-    def healthy(self, time: GpsTime) -> dict[int, Ephemeris]:
-        return {prn: record for prn, record in self.records(time).items() if record.usable}
+    def usable(self, time: GpsTime) -> dict[Satellite, Ephemeris]:
+        return {satellite: record for satellite, record in self.records(time).items() if record.usable}
 
     def packed_atmosphere(self) -> FloatArray:
         return pack_atmosphere(self.ionosphere, *self._models)
-
-    def everything(self) -> NavigationData:
-        """Given and decoded data together; the decoded record wins where both have a toe."""
-        records = {(each.prn, each.toe): each for each in (*self.given.ephemerides, *self._decoded.values())}
-        return NavigationData(tuple(records.values()), self.ionosphere, self.leap_s)

@@ -56,8 +56,17 @@ class Signal:
         return self.code_length / self.chip_rate_hz
 
     @property
-    def period_m(self) -> float:
-        return self.period_s * SPEED_OF_LIGHT_MPS
+    def period_ms(self) -> int:
+        """The receiver counts in milliseconds, so a code must last a whole number of them."""
+        return round(self.period_s * 1e3)
+
+    @property
+    def chips_per_ms(self) -> int:
+        return self.code_length // self.period_ms
+
+    @property
+    def bit_ms(self) -> int:
+        return self.period_ms * self.periods_per_bit
 
     @property
     def bit_s(self) -> float:

@@ -14,7 +14,6 @@ from ..dpe.power import Search
 from ..dpe.solver import Measurements
 from ..gnss.ephemeris import SOUND_ACCURACY_M
 from ..gnss.errors import SsdpeError
-from ..gnss.signal import Signal
 from ..numerics.arrays import FloatArray, short_kernel
 from .epoch import AZIMUTH, ELEVATION, RANGE_PER_MS, RANGE_SIGMA, CorrelatorOutput
 from .estimation import Domain
@@ -26,17 +25,17 @@ Estimator = Callable[[CorrelatorOutput, Domain, FloatArray, FloatArray], Search]
 class Domains:
     """With a `grid` or a user's `estimator` the peak is searched for; otherwise the model is fitted."""
 
-    def __init__(self, signal: Signal, grid: Grid | None, estimator: Estimator | None = None) -> None:
-        self._signal, self._is_foreign = signal, estimator is not None
+    def __init__(self, grid: Grid | None, estimator: Estimator | None = None) -> None:
+        self._is_foreign = estimator is not None
         self._estimator = estimator or (partial(_search_grid, grid) if grid else None)
         self._models: tuple[Layout, Model, Model] | None = None
 
     def of(self, output: CorrelatorOutput) -> tuple[Domain, Domain]:
         bank, layout = output.bank, output.bank.layout
         if self._models is None or self._models[0] is not layout:
-            by_range = Model(layout.range_offsets_m, layout.range_shape, layout.epsilon)
+            by_range = Model(layout.range_offsets_m, layout.range_shapes, layout.epsilon)
             self._models = (layout, by_range, Model(layout.rate_offsets_mps, layout.rate_shape))
-        _, by_range, by_rate = self._models
+        (_, by_range, by_rate), signal = self._models, layout.satellites[0].signal
         with_time, rows, harmless_m, harmless_mps, trust = _geometry(output.sky)
         search = partial(self._estimator, output) if self._estimator else None
         position = Domain(
@@ -47,7 +46,7 @@ class Domains:
             Measurements(by_range, bank.position_values, bank.noise),
             with_time,
             harmless_m,
-            width=1.2 * self._signal.chip_m,
+            width=1.2 * signal.chip_m,
             trust=trust,
             search=search,
             checks_search=self._is_foreign,
@@ -60,7 +59,7 @@ class Domains:
             Measurements(by_rate, bank.velocity_values, bank.noise),
             rows,
             harmless_mps,
-            width=self._signal.wavelength_m / output.duration_s,
+            width=signal.wavelength_m / output.duration_s,
             search=search,
             checks_search=self._is_foreign,
         )

@@ -48,7 +48,7 @@ class CorrelatorOutput:
 
 @dataclass(frozen=True)
 class Epoch:
-    """Without a `output`, `report.reason` says why. The report's satellites are those outside the bank."""
+    """Without an `output`, `report.reason` says why. The report's satellites are those outside the bank."""
 
     index: int
     t_s: float

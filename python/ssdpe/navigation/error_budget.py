@@ -2,11 +2,13 @@
 """The errors that averaging does not remove: orbits, multipath, cross-correlation, the ionosphere."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import FloatArray, IntArray, short_kernel
+from ..numerics.arrays import FloatArray, short_kernel
 from ..numerics.linear import invert_positive, times
+from ..numerics.rows import Rows
 from .epoch import IONOSPHERE_ERROR, RANGE_ERROR, RANGE_SIGMA, CorrelatorOutput
 from .estimation import Domain, Estimate
 
@@ -16,11 +18,26 @@ _LEAST_VARIANCE_M2 = 0.0025
 _STRAY_SIGMAS = 4.0
 
 
+class Budget(NamedTuple):
+    variance: FloatArray  # east, north, up; and the time's, if it is fitted
+    hdop: float
+    stray: int  # the row of a satellite that is steadily far out, or -1
+
+
+class _Ranges(NamedTuple):
+    geometry: FloatArray
+    unknowns: int  # of its columns, those that these ranges settle
+    residuals_m: FloatArray
+    information: FloatArray
+    harmless_m: FloatArray
+    sky: FloatArray
+
+
 class ErrorBudget:
     """Each satellite's residual, averaged over seconds. Their size tells how large the slow errors are."""
 
-    def __init__(self, most_prn: int) -> None:
-        self._sums = np.zeros((3, most_prn + 1))  # weighted residuals, weights, and the first sum's variance
+    def __init__(self) -> None:
+        self._sums = Rows(np.zeros(3))  # weighted residuals, weights, and the first sum's variance
         self._clock_s = 0.0
         self.forget_time()
 
@@ -29,22 +46,27 @@ class ErrorBudget:
 
     def update(
         self, output: CorrelatorOutput, domain: Domain, estimate: Estimate, state: FloatArray
-    ) -> tuple[FloatArray, float, int]:
-        """Variances east, north and up; HDOP; and the PRN of a satellite that is steadily far out, or 0."""
+    ) -> Budget:
         kept = math.exp(-abs(output.centre.clock_s - self._clock_s) / _MEMORY_S)
         self._clock_s = output.centre.clock_s
         # A rough time is fitted too, unless the sky was once better: then it has that fit's error.
         count = np.count_nonzero(estimate.used)
         exact = output.lock.exact_time_ms is not None
         fits_time = not exact and count >= min(self._best_count, 7) and count > 4
-        variance, hdop, stray = _assess(
-            self._sums, kept, output.bank.layout.prns, domain.geometry, 5 if fits_time else 4,
-            domain.harmless, estimate.offsets, estimate.information, state, output.sky,
-            0.0 if exact or fits_time else self._time_variance,
-        )  # fmt: skip
+        residuals_m = estimate.offsets - times(domain.geometry, state)
+        ranges = _Ranges(
+            domain.geometry,
+            4 + int(fits_time),
+            residuals_m,
+            estimate.information,
+            domain.harmless,
+            output.sky,
+        )
+        sums = self._sums.of(output.bank.layout.satellites)
+        budget = Budget(*_assess(sums, kept, ranges, 0.0 if exact or fits_time else self._time_variance))
         if fits_time:
-            self._best_count, self._time_variance = count, variance[3]
-        return variance, hdop, stray
+            self._best_count, self._time_variance = count, budget.variance[3]
+        return budget
 
 
 @short_kernel
@@ -90,16 +112,14 @@ def _range_variance(means: FloatArray, noises: FloatArray, left: FloatArray) -> 
 
 @short_kernel
 def _assess(
-    sums: FloatArray, kept: float, prns: IntArray, geometry: FloatArray, unknowns: int,
-    harmless_m: FloatArray, offsets: FloatArray, information: FloatArray, state: FloatArray,
-    sky: FloatArray, time_variance: float,
-) -> tuple[FloatArray, float, int]:  # fmt: skip
-    residuals = offsets - times(geometry, state)
+    sums: FloatArray, kept: float, ranges: _Ranges, time_variance: float
+) -> tuple[FloatArray, float, int]:
+    geometry, unknowns, residuals, information, harmless_m, sky = ranges
     gains, left = _gains(geometry, information, unknowns)
-    means, noises = np.zeros(len(prns)), np.zeros(len(prns))
-    stray, worst, count = 0, _STRAY_SIGMAS, 0
-    for s in range(len(prns)):
-        own = sums[:, prns[s]]
+    means, noises = np.zeros(len(sums)), np.zeros(len(sums))
+    stray, worst, count = -1, _STRAY_SIGMAS, 0
+    for s in range(len(sums)):
+        own = sums[s]
         own[0] = kept * own[0] + information[s] * residuals[s]
         own[1] = kept * own[1] + information[s]
         own[2] = kept * kept * own[2] + information[s]
@@ -107,9 +127,10 @@ def _assess(
             means[s], noises[s], count = own[0] / own[1], own[2] / own[1] ** 2, count + 1
             sigmas = abs(means[s]) / math.sqrt((2 * noises[s] + harmless_m[s] ** 2) * max(left[s], 0.1))
             if sigmas > worst:
-                stray, worst = prns[s], sigmas
-    stray = stray if count > unknowns + 1 else 0
-    sums[:, stray] = 0
+                stray, worst = s, sigmas
+    stray = stray if count > unknowns + 1 else -1
+    if stray >= 0:
+        sums[stray] = 0
 
     range_variance = _range_variance(means, noises + (noises > 0) * sky[RANGE_SIGMA] ** 2, left)
     variance = np.zeros(4)  # east, north, up, and the time if it is fitted
@@ -117,7 +138,7 @@ def _assess(
         if i >= unknowns:
             break
         ionosphere, blend, per_ms = 0.0, 0.0, 0.0
-        for s in range(len(prns)):
+        for s in range(len(sums)):
             per_ms += gains[s, i] * geometry[s, 4]
             variance[out] += gains[s, i] ** 2 * (range_variance + sky[RANGE_SIGMA, s] ** 2)
             ionosphere += gains[s, i] * sky[IONOSPHERE_ERROR, s]

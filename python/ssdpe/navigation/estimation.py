@@ -100,7 +100,11 @@ class Domain:
         else:
             fit = self.measurements.fit(self.geometry, weights, prior, start)
         offsets, information, variance, far = _linearise(
-            self.geometry, fit.state, fit.score, fit.information, fit.power, snr, weights, self.harmless
+            times(self.geometry, fit.state),
+            (fit.score, fit.information, fit.power),
+            snr,
+            weights,
+            self.harmless,
         )
         own = offsets
         if far:
@@ -130,11 +134,17 @@ class Domain:
 
 @short_kernel
 def _linearise(
-    geometry: FloatArray, state: FloatArray, score: FloatArray, curvature: FloatArray, power: FloatArray,
-    snr: FloatArray, weights: FloatArray, harmless: FloatArray,
-) -> tuple[FloatArray, FloatArray, FloatArray, bool]:  # fmt: skip
-    """Offsets, information, variances for the test, and whether any satellite pulls hard."""
-    offsets, information, variance = times(geometry, state), np.zeros(len(snr)), np.ones(len(snr))
+    offsets: FloatArray,
+    terms: tuple[FloatArray, ...],
+    snr: FloatArray,
+    weights: FloatArray,
+    harmless: FloatArray,
+) -> tuple[FloatArray, FloatArray, FloatArray, bool]:
+    """Moves the fit's `offsets` to each satellite's own, by its score, curvature and power.
+
+    Gives them, their information, variances for the test, and whether any satellite pulls hard.
+    """
+    (score, curvature, power), information, variance = terms, np.zeros(len(snr)), np.ones(len(snr))
     far = False
     for s in range(len(snr)):
         if weights[s] > 0 and curvature[s] > 0:
@@ -144,8 +154,7 @@ def _linearise(
             # A signal that the fit does not find tells nothing, however strong it was before.
             information[s] = curvature[s] / power[s] * min(likely, 1.5 * power[s] + 1)
             offsets[s] += score[s] / information[s]
-            variance[s] = (1.2 + 8 / snr[s]) / information[s] + harmless[
-                s
-            ] ** 2  # weak signals have long tails
+            # Weak signals have long tails.
+            variance[s] = (1.2 + 8 / snr[s]) / information[s] + harmless[s] ** 2
             far |= score[s] ** 2 > _FAR_SIGMAS**2 * information[s]
     return offsets, information, variance, far

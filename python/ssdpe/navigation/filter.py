@@ -106,7 +106,7 @@ class Filter:
         information: FloatArray,
     ) -> None:
         """Fuse one measurement per row: geometry · local · (state - centre) = offset."""
-        _update(self.mean, self.covariance, local, centre, geometry, offsets, information)
+        _update(self.mean, self.covariance, centre, product(geometry, local), offsets, information)
 
     def set_time(self, time_ms: float) -> None:
         """The exact time also corrects the position that was fitted with a rough one."""
@@ -179,10 +179,13 @@ def _marginal(
 
 @short_kernel
 def _update(
-    mean: FloatArray, covariance: FloatArray, local: FloatArray, centre: FloatArray,
-    geometry: FloatArray, offsets: FloatArray, information: FloatArray,
-) -> None:  # fmt: skip
-    rows = product(geometry, local)
+    mean: FloatArray,
+    covariance: FloatArray,
+    centre: FloatArray,
+    rows: FloatArray,
+    offsets: FloatArray,
+    information: FloatArray,
+) -> None:
     for s in range(len(rows)):
         if not information[s] > 0:
             continue

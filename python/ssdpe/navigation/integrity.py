@@ -14,7 +14,7 @@ from ..numerics.linear import invert_positive, times
 
 _LIMIT_SIGMAS = 5.0
 _AMBIGUOUS = 6.0  # difference in chi-square within which two culprits are equally likely
-_LEAST_SPARE = 0.7  # measurements' worth of redundancy that a story must leave
+_LEAST_SPARE = 0.7  # measurements' worth of redundancy that a fault hypothesis must leave
 
 
 class Doubt(Enum):
@@ -71,7 +71,7 @@ class Residuals:
         )
 
     def judge(self, used: BoolArray, prior: Prior, most: int) -> Verdict | None:
-        """The simplest story that fits, when the prior with all satellites does not.
+        """The simplest fault hypothesis that fits, when the prior with all satellites does not.
 
         At most `most` satellites are left out.
         """
@@ -85,13 +85,13 @@ class Residuals:
         several = [[(doubt, most)] for doubt in (Doubt.NONE, Doubt.CLOCK, Doubt.ALL)]
         for rivals in [[(Doubt.CLOCK, 0)], *simple, *several]:
             verdicts = filter(
-                None, (self._story(used, prior, doubt, count, ranges) for doubt, count in rivals)
+                None, (self._hypothesis(used, prior, doubt, count, ranges) for doubt, count in rivals)
             )
             if best := min(verdicts, key=Verdict.cost, default=None):
                 return best
         return None
 
-    def _story(
+    def _hypothesis(
         self, used: BoolArray, prior: Prior, doubt: Doubt, most: int, needs_spare: bool
     ) -> Verdict | None:
         prior = doubt.weaken(prior)
@@ -99,7 +99,7 @@ class Residuals:
         if kept is None:
             return None
         outcome = self.test(kept, prior)
-        # With nothing to spare any story fits; with little, a wrong time hides any fault.
+        # With nothing to spare any hypothesis fits; with little, a wrong time hides any fault.
         least = (
             2 * _LEAST_SPARE if doubt is Doubt.ALL_AND_TIME else _LEAST_SPARE if needs_spare or most else -1
         )

@@ -2,6 +2,7 @@
 """Turns the filter's state and the sky into what users see."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,30 +11,43 @@ from ..gnss.geodesy import enu_axes, geodetic
 from ..gnss.results import Fix, SatelliteStatus
 from ..numerics.arrays import FloatArray, short_kernel
 from .epoch import AZIMUTH, ELEVATION, SNR, CorrelatorOutput, Lock
+from .error_budget import Budget
 from .state import State
 
 
 def make_fix(
-    t_s: float, lock: Lock, state: State, covariance: FloatArray, slow_variance: FloatArray,
-    n_sats: int, hdop: float, correlations: int,
-) -> Fix:  # fmt: skip
+    t_s: float, lock: Lock, state: State, covariance: FloatArray, budget: Budget, **counts: Any
+) -> Fix:
+    """`counts` are further fields of the fix."""
     lat_deg, lon_deg, height_m, ve, vn, vu, sigma_e, sigma_n, sigma_u = _local(
-        state.vector, covariance, slow_variance
+        state.vector, covariance, budget.variance
     ).tolist()
     x, y, z, bias_m, _, _, _, _, drift_mps = state.vector[:9].tolist()
     time = lock.origin + state.elapsed_s
     leap_s = time.leap_seconds() if lock.leap_s is None else lock.leap_s
     drift_mps /= 1 - drift_mps / SPEED_OF_LIGHT_MPS  # per second of GPS time, not of the receiver's clock
+    place, motion = (lat_deg, lon_deg, height_m, x, y, z), (ve, vn, vu, bias_m, drift_mps)
+    sigmas = (sigma_e, sigma_n, sigma_u)
     return Fix(
-        t_s, time.week, time.tow_s, "fix", "", lat_deg, lon_deg, height_m, x, y, z, ve, vn, vu,
-        bias_m, drift_mps, sigma_e, sigma_n, sigma_u, n_sats, hdop, leap_s, correlations,
-    )  # fmt: skip
+        t_s,
+        time.week,
+        time.tow_s,
+        "fix",
+        "",
+        *place,
+        *motion,
+        *sigmas,
+        hdop=budget.hdop,
+        leap_s=leap_s,
+        **counts,
+    )
 
 
 def describe_satellites(output: CorrelatorOutput, uses: list[str]) -> list[SatelliteStatus]:
     azimuths, elevations = np.degrees(output.sky[[AZIMUTH, ELEVATION]]).tolist()
     levels = [10 * math.log10(snr / output.duration_s) if snr else None for snr in output.sky[SNR].tolist()]
-    return list(map(SatelliteStatus, output.bank.layout.prns.tolist(), azimuths, elevations, levels, uses))
+    prns = [each.prn for each in output.bank.layout.satellites]
+    return list(map(SatelliteStatus, prns, azimuths, elevations, levels, uses))
 
 
 @short_kernel

@@ -9,14 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
-from ..gnss.gpstime import GpsTime
 from ..numerics.arrays import FloatArray, short_kernel
 from ..numerics.linear import times
 
 # Places in the state vector. Vectors are ECEF.
 POSITION, VELOCITY, ACCELERATION = slice(0, 3), slice(5, 8), slice(10, 13)
 BIAS = 3  # m; sets the code phases
-TIME = 4  # ms; whole code periods by which the clock is behind, which only the orbits reveal
+TIME = 4  # ms; whole milliseconds by which the clock is behind, which only the orbits reveal
 DRIFT = 8  # m/s, as the carrier shows it
 SLIP = 9  # m/s by which the bias outruns the drift: a tuner that is off its stated frequency
 SIZE = 13
@@ -38,16 +37,6 @@ class State:
     def elapsed_s(self) -> float:
         """GPS time since the origin, the instant that the receiver's clock calls 0."""
         return self.clock_s - self.vector.item(BIAS) / SPEED_OF_LIGHT_MPS + self.vector.item(TIME) / 1e3
-
-
-@dataclass(frozen=True)
-class Start:
-    """A first centre. The origin lies on a data bit's edge."""
-
-    origin: GpsTime
-    state: State
-    time_sigma_s: float  # 0 if the time is exact
-    keeps_time: bool = False  # whether the time known before a gap still holds
 
 
 @short_kernel

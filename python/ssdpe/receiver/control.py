@@ -1,278 +1,249 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Decides what is correlated: scouts until there is a centre, then every satellite round it."""
+"""The receiver's state machine: decides, epoch by epoch, what is searched for and what is correlated."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Mapping
 
+import numpy as np
+
+from ..acquisition.background import BackgroundAcquisition
 from ..acquisition.channels import TrackingChannels
 from ..acquisition.first_fix import FirstFix
 from ..acquisition.hints import Hints
+from ..acquisition.locating import Locator
 from ..acquisition.rounding import Rounding
-from ..acquisition.snapshot import MOST_SNR, Observation, Snapshot
+from ..acquisition.snapshot import MOST_SNR, SNR_S
 from ..correlator.cn0 import Cn0Estimator
 from ..correlator.table import Correlator
-from ..frontend.conditioning import Conditioned
-from ..gnss.constants import SPEED_OF_LIGHT_MPS
+from ..frontend.span import Span
+from ..gnss.constants import LIGHT_MS_M
 from ..gnss.ephemeris_store import EphemerisStore
 from ..gnss.results import SatelliteStatus
-from ..gnss.systems import GPS
+from ..gnss.systems import System
 from ..navigation.epoch import SNR, CorrelatorOutput, Lock, Steering
-from ..navigation.state import BIAS, DRIFT, SLIP, TIME, Start, State
-from .losses import ClockJumps
+from ..navigation.state import DRIFT, TIME
+from .continuity import ClockJumps, start_from
+from .layouts import Layouts
+from .modes import Break, Event, Mode
 from .search_plan import Attempt, SearchPlan
 from .second_pass import LateStart
 from .settings import Settings
-from .vector_correlation import Layouts, VectorCorrelator
+from .vector_correlation import Shared, VectorCorrelator
 
 _LAG_S = 0.08
 _IDLE_LAG = 25
 _POLL_S = 0.2
-_MOST_WANDER_MPS = 100.0  # how fast an oscillator that is not followed may carry the clock off
 _PATIENCE_S = 0.2  # without a fix for this long, search again
-_TUNER_HZ, _TUNER_S = 3000.0, 2.0  # an offset worth a note, and the time that it takes to measure
 _MOST_COAST_S = 1.0  # after this the centre may be on the wrong Doppler lobe
 
 
 class Control:
-    def __init__(self, correlator: Correlator, settings: Settings, hints: Hints, rate_hz: float) -> None:
-        self._correlator, self._signal, self._settings = correlator, correlator.signal, settings
-        self.almanac = EphemerisStore(hints.navigation, hints.time, settings.excluded_prns, settings.models)
-        self._rounding = Rounding(self._signal, rate_hz)
-        self.starter = SearchPlan(self._signal, self.almanac, hints, self._rounding)
+    def __init__(
+        self, correlators: Mapping[System, Correlator], settings: Settings, hints: Hints, rate_hz: float
+    ) -> None:
+        satellites = [
+            each
+            for system in correlators
+            for each in system.satellites
+            if each.prn not in settings.excluded_prns
+        ]
+        self.store = EphemerisStore(satellites, hints.navigation, hints.time, settings.models)
+        self._signal, self._epoch_s = next(iter(correlators)).signal, settings.epoch_s
+        layouts, rounding = Layouts(correlators, settings, rate_hz), Rounding(self._signal, rate_hz)
+        self._shared = Shared(
+            correlators, self.store, layouts, Cn0Estimator(), rounding, settings.elevation_mask_deg
+        )
+        self.plan = SearchPlan(self.store, Locator(self.store, hints, rounding))
         self.jumps = ClockJumps(self._signal, rate_hz)
-        self.t_s = 0.0  # of the epoch in hand
-        self._started: State | None = None  # the latest lock's first centre
+        self._background = BackgroundAcquisition(satellites)
+        self._channels = TrackingChannels(correlators, self.store)
         self._lag = min(max(round(_LAG_S / settings.epoch_s), 2), 4)
+
+        self.mode = Mode.ACQUIRING
+        self._vector: VectorCorrelator | None = None  # of the latest lock, even if it is lost
+        self._break = Break.NONE
         self._notes = hints.notes
-        self._tuner_note: tuple[str, ...] = ()
-        self.late_start: LateStart | None = None  # the first fix, if it took the scouts to make it
-        self.polled_s = 0.0
-        self._layouts = Layouts(correlator, settings, rate_hz)
-        self._strengths = Cn0Estimator(max(GPS.numbers))
-        self._scouts = TrackingChannels(correlator, self.almanac)
-        self._scouting_since_s = 0.0
-        self._follower: VectorCorrelator | None = None
-        self._lock: Lock | None = None  # the latest, even if it is lost
-        self._centre: State | None = None
-        self._centre_is_fix = False
-        self._timed_gap = self._broken = False  # what has happened since that lock began
-        self._announced = self._edges_moved = False
+        self.late_start: LateStart | None = None  # the first fix, if it took the channels to make it
+        self.t_s = self.polled_s = (
+            0.0  # the epoch in hand, as a row's time; the last poll, on the receiver's clock
+        )
+        self._unbroken_since_s = 0.0  # from when the channels have tracked without losing a sample
+
+    def _on(self, event: Event) -> None:
+        self.mode = self.mode.after(event).after(
+            Event.CHANNELS_OPEN if self._channels else Event.CHANNELS_EMPTY
+        )
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        notes = self._notes + self.almanac.notes + self._rounding.notes + self._tuner_note
-        return tuple(dict.fromkeys(notes))
-
-    @property
-    def active(self) -> bool:
-        return bool(self._follower or self._scouts)
+    def _locked(self) -> VectorCorrelator | None:
+        return self._vector if self.mode.has_centre else None
 
     @property
     def lag(self) -> int:
         """Epochs between a fix and the epoch that it centres. Without a lock it only bounds the queue."""
-        return self._lag if self._follower else _IDLE_LAG
+        return self._lag if self.mode.has_centre else _IDLE_LAG
 
     def hear(self, answer: Steering) -> None:
-        if not (self._lock and answer.lock_number == self._lock.number):
+        if not (self._vector and answer.lock_number == self._vector.sync.lock.number):
             return
         if answer.state:
-            self._centre, self._centre_is_fix = answer.state, True
-            self.jumps.add(self.t_s - (self._lag * self._settings.epoch_s), answer.clock_jump_m)
-        if answer.slipped and self._follower:
-            self._follower.slipped = True
+            self._vector.centre = answer.state
+            self.jumps.add(self.t_s - self._lag * self._epoch_s, answer.clock_jump_m)
+            self._on(Event.FIX)
+        if answer.slipped and self._vector.sync.fault is Break.NONE:
+            self._vector.sync.fault = Break.SLIP
 
     def cross_gap(self, timed: bool) -> None:
-        self._timed_gap, self._broken, self._announced = timed, True, True
-        self._scouts.clear()
-        self._lose()
+        self._channels.clear()
+        self._lose(Break.TIMED_GAP if timed else Break.GAP)
 
-    def _lose(self) -> None:
-        self._follower = None
-        self.starter.hurry()
+    def _lose(self, cause: Break) -> None:
+        self._break = cause
+        self._on(Event.LOCK_LOST)
+        self.plan.hurry()
 
-    def needs_search(self, clock_s: float) -> bool:
-        if self._follower and self._centre:
-            age_s = clock_s - self._centre.clock_s - self._lag * self._settings.epoch_s
-            if age_s < _PATIENCE_S and not self._follower.slipped:
-                return False
-            if self._follower.slipped or age_s > _MOST_COAST_S:
-                self._broken |= self._follower.slipped
-                self._edges_moved |= self._follower.edges_moved
-                self._lose()
-        return self.starter.due(clock_s, self._scouts.promising)
+    def needs_search(self, span: Span) -> bool:
+        if vector := self._locked:
+            overdue_s = span.clock_s - vector.centre.clock_s - self._lag * self._epoch_s
+            if vector.sync.fault is not Break.NONE or overdue_s > _MOST_COAST_S:
+                self._lose(vector.sync.fault)
+            elif overdue_s >= _PATIENCE_S:
+                self._on(Event.FIX_OVERDUE)
+        return self.mode is not Mode.TRACKING and self.plan.due(span.clock_s, self._channels.promising)
 
-    def _remember(self) -> None:
-        if self._lock and self._centre and self._centre_is_fix:
-            self.starter.remember(self._lock.origin, self._centre)
+    def search(self, span: Span) -> Attempt:
+        """From the first sample of `span` on."""
+        misled = bool(self._vector and not self._remember_fix() and not self._break.is_announced)
+        if fix := (yield from self.plan.attempt(self._channels.promising, misled)):
+            self._begin(fix, span.clock_s)
+        elif not self.mode.has_centre and self.plan.searches.found:
+            self._unbroken_since_s = self._unbroken_since_s if self._channels else span.clock_s
+            self._channels.add(self.plan.searches.found, span)
+            self._on(Event.CHANNELS_OPEN)
+        return fix
 
-    def _moved(self, snapshot: Callable[[], Snapshot], clock_s: float, level: float) -> bool:
+    def _remember_fix(self) -> bool:
+        if self._vector and self._vector.has_fix:
+            self.plan.remember(self._vector.sync.lock.origin, self._vector.centre)
+        return bool(self._vector and self._vector.has_fix)
+
+    def _begin(self, fix: FirstFix, clock_s: float) -> None:
+        """A new lock."""
+        start, before = (
+            start_from(fix, clock_s, self.plan.last_fix, self._break is Break.TIMED_GAP),
+            self._vector,
+        )
+        keeps_time = start.keeps_time and self._break in (Break.NONE, Break.TIMED_GAP)
+        exact_ms = start.state.vector.item(TIME) if start.time_sigma_s == 0 else None
+        if before is None:
+            self._notes += tuple(self.plan.locator.wrong_hints(fix, clock_s))
+        elif not self._break.is_announced:
+            self.jumps.learn_slip(before.start, start.state)
+            if before.sync.lock.origin == start.origin:
+                self.jumps.between(
+                    self.t_s, before.sync.lock, before.centre, start, self._break is Break.LOST_MS
+                )
+            exact_ms = before.sync.lock.exact_time_ms if keeps_time and before.has_fix else exact_ms
+        if self._break is not Break.TIMED_GAP:
+            self._shared.cn0.forget()
+        number = before.sync.lock.number + 1 if before else 0
+        lock = Lock(number, start.origin, start.time_sigma_s, keeps_time, exact_ms, self.store.leap_s)
+        self._vector, self._break = VectorCorrelator(self._shared, lock, start.state), Break.NONE
+        self._on(Event.FIRST_FIX)
+
+    def correlate(self, span: Span) -> CorrelatorOutput | None:
+        """One epoch."""
+        if polls := abs(span.middle_s - self.polled_s) >= _POLL_S:
+            self.polled_s = span.middle_s
+        if self._channels:
+            self._track_channels(span, polls)
+        output = self._locked.correlate(span) if self._locked else None
+        if output and self._locked and self._locked.has_collapsed() and self._have_moved(span, output):
+            output = self._locked.correlate(span)
+        if polls and (vector := self._locked):
+            vector.poll()
+            self.jumps.watch_tuner(vector.start, vector.centre)
+        if self.mode is not Mode.ACQUIRING and self._background.due(span):
+            self._search_in_background(span)
+        return output
+
+    def _have_moved(self, span: Span, output: CorrelatorOutput) -> bool:
         """Have the signals faded, or were samples lost, leaving the flanks and side lobes of their peaks?
 
         Only a search for the main peaks can tell. If it finds them elsewhere, a new lock begins.
         """
-        self._remember()
-        fix = self.starter.glance(snapshot(), clock_s)
-        if fix is None or fix.snr < 0.7 * level or self.starter.confirms(fix, clock_s):
+        self._remember_fix()
+        fix, snr = self.plan.reacquire(span), output.sky[SNR] * min(SNR_S / span.duration_s, 1.0)
+        if fix is None or self.plan.last_fix is None or fix.snr < 0.7 * (snr / (1 + snr / MOST_SNR)).sum():
             return False
-        self._begin(fix, clock_s)
+        start = start_from(fix, span.clock_s, self.plan.last_fix, timed_gap=False)
+        apart_m = (start.state.vector - self.plan.last_fix[1].at(span.clock_s).vector)[:4]
+        if start.keeps_time and np.abs(apart_m).max() < 0.3 * self._signal.chip_m:
+            return False
+        self._begin(fix, span.clock_s)
         return True
 
-    def search(self, clock_s: float) -> Attempt:
-        self._remember()
-        if self._lock and not self._centre_is_fix and not self._announced:
-            self.starter.widen(clock_s)
-        fix = yield from self.starter.attempt(clock_s, self._scouts.promising)
-        if fix:
-            self._begin(fix, clock_s)
-        elif not self._follower and self.starter.searches.found:
-            self._scouting_since_s = self._scouting_since_s if self._scouts else clock_s
-            self._scouts.add(self.starter.searches.found, clock_s)
-        return fix
+    def _track_channels(self, span: Span, polls: bool) -> None:
+        if (lost_ms := self._channels.track(span)) and not self.mode.has_centre:
+            self.jumps.add(self.t_s, -lost_ms * LIGHT_MS_M)
+            self._unbroken_since_s = span.middle_s
+        if not polls:
+            return
+        self._channels.poll()
+        if vector := self._locked:
+            self._channels.retire(vector.snr.keys() | vector.out_of_use)
+        elif fix := self.plan.from_channels(self._channels.observations(), span):
+            if self._vector is None:
+                self.late_start = LateStart(
+                    fix, span.middle_s, self._signal.wavelength_m, self._unbroken_since_s == 0
+                )
+            self._begin(fix, span.middle_s)
+        elif self.plan.mirrored:
+            self._channels.clear()
+        self._on(Event.CHANNELS_OPEN)
 
-    def _begin(self, fix: FirstFix, clock_s: float) -> None:
-        before = self._lock
-        if before is None:
-            self._notes += tuple(self.starter.locator.wrong_hints(fix, clock_s))
-        start = self.starter.begin(fix, clock_s, self._timed_gap)
-        if self._started and not self._announced:
-            self._explain_jump(start, self._started)
-        self._started = State(clock_s, start.state.vector.copy())
-        keeps_time = start.keeps_time and (self._timed_gap or not self._broken)
-        exact_ms = round(start.state.vector.item(TIME), 3) if start.time_sigma_s == 0 else None
-        if before and keeps_time and not self._broken and self._centre_is_fix:
-            exact_ms = before.exact_time_ms
-        number = before.number + 1 if before else 0
-        self._lock = Lock(number, start.origin, start.time_sigma_s, keeps_time, exact_ms, self.almanac.leap_s)
-        if not self._timed_gap:
-            self._strengths.forget()
-        mask_deg = self._settings.elevation_mask_deg
-        self._follower = VectorCorrelator(
-            self._correlator,
-            self._layouts,
-            self.almanac,
-            self._strengths,
-            self._lock,
-            mask_deg,
-            self._rounding,
-        )
-        self._centre, self._centre_is_fix = start.state, False
-        self._timed_gap = self._broken = self._announced = False
-
-    def _explain_jump(self, start: Start, started: State) -> None:
-        """A new lock has begun, though no gap was announced."""
-        now, signal = start.state, self._signal
-        since_start_m = math.remainder(
-            now.vector[BIAS] - started.at(now.clock_s).vector[BIAS], signal.period_m
-        )
-        if rate_mps := self.jumps.steady_rate_mps(since_start_m, now.clock_s - started.clock_s):
-            now.vector[SLIP] = started.vector[SLIP] + rate_mps
-        if self._lock and self._centre and self._lock.origin == start.origin:
-            jump = now.vector - self._centre.at(now.clock_s).vector
-            age_s = now.clock_s - self._centre.clock_s
-            late_ms = jump[TIME] - 1e3 * jump[BIAS] / SPEED_OF_LIGHT_MPS
-            whole = self._edges_moved or late_ms > 1 + 5e3 * start.time_sigma_s + self._time_doubt_ms
-            if whole or abs(jump[BIAS]) > 0.2 * signal.chip_m + (_MOST_WANDER_MPS + abs(jump[DRIFT])) * age_s:
-                self.jumps.add(self.t_s, jump[BIAS], whole)
-        self._edges_moved = False
+    def _search_in_background(self, span: Span) -> None:
+        snr = {satellite: cn0_hz * SNR_S for satellite, cn0_hz in self._channels.cn0_hz().items()}
+        offset_hz, absent = self.plan.searches.offset_hz, set()
+        if vector := self._locked:
+            snr |= {satellite: each * SNR_S / self._epoch_s for satellite, each in vector.snr.items()}
+            offset_hz, absent = (
+                -vector.centre.vector.item(DRIFT) / self._signal.wavelength_m,
+                vector.out_of_use,
+            )
+        self._channels.add(self._background.search(span, offset_hz, snr, absent), span)
 
     @property
-    def _time_doubt_ms(self) -> float:
-        return (
-            0.0 if not self._lock or self._lock.exact_time_ms is not None else 5e3 * self._lock.time_sigma_s
+    def notes(self) -> tuple[str, ...]:
+        return tuple(
+            dict.fromkeys(self._notes + self.store.notes + self._shared.rounding.notes + self.jumps.notes)
         )
-
-    def correlate(
-        self, taken: Conditioned, snapshot: Callable[[], Snapshot], clock_s: float, duration_s: float
-    ) -> CorrelatorOutput | None:
-        """One epoch from `clock_s` on; `snapshot` gives it in the form that a search takes."""
-        middle_s = clock_s + duration_s / 2
-        polls = abs(middle_s - self.polled_s) >= _POLL_S
-        self.polled_s = middle_s if polls else self.polled_s
-        if self._scouts:
-            lost_s = self._scouts.track(taken.samples, snapshot, middle_s, duration_s)
-            if lost_s and not self._follower:
-                self.jumps.add(self.t_s, -lost_s * SPEED_OF_LIGHT_MPS)
-                self._scouting_since_s = middle_s
-            if polls:
-                self._poll_scouts(middle_s)
-        if not (self._follower and self._centre):
-            return None
-        output = self._follower.correlate(taken, self._centre, middle_s, duration_s)
-        if output and self._follower.collapsed:
-            self._follower.accept_level()
-            snr = output.sky[SNR] * min(self._signal.bit_s / duration_s, 1.0)
-            if self._moved(snapshot, clock_s, float((snr / (1 + snr / MOST_SNR)).sum())):
-                output = self._follower.correlate(taken, self._centre, middle_s, duration_s)
-        if polls:
-            self._follower.poll()
-            self._lock = self._follower.lock
-            self._watch_tuner(middle_s)
-        return output
-
-    def _watch_tuner(self, clock_s: float) -> None:
-        if (
-            self._tuner_note
-            or not (self._centre and self._started)
-            or clock_s - self._started.clock_s < _TUNER_S
-        ):
-            return
-        offset_hz = self._centre.vector[SLIP] / self._signal.wavelength_m
-        if abs(offset_hz) > _TUNER_HZ:
-            self._tuner_note = (
-                f"tuning and sampling disagree: the carriers lie about {abs(offset_hz) / 1e3:.0f} kHz "
-                f"{'above' if offset_hz > 0 else 'below'} where the codes' rate puts them. "
-                "Correct --if by that much, or check --rate",
-            )
-
-    def _poll_scouts(self, middle_s: float) -> None:
-        self._scouts.poll()
-        if self._follower:
-            self._scouts.retire(self._follower.snr.keys() | self._out_of_use())
-        elif fix := self.starter.from_scouts(self._scouts.observations(), middle_s):
-            if self._lock is None:
-                self.late_start = LateStart(fix, middle_s, self._scouting_since_s == 0)
-            self._begin(fix, middle_s)
-        elif self.starter.mirrored:
-            self._scouts.clear()
-
-    def _out_of_use(self) -> set[int]:
-        """Satellites whose ephemeris says that they are unhealthy or too low."""
-        if not (self._follower and self._centre):
-            return set()
-        time = self._follower.lock.origin + self._centre.elapsed_s
-        return self.almanac.records(time).keys() - self._follower.visible.prns.tolist()
-
-    def holdings(self) -> tuple[float, dict[int, float], set[int]]:
-        """The oscillator's shift, the SNR over one bit of the satellites in hand, and those of no use."""
-        bit_s = self._signal.bit_s
-        snr = {prn: cn0_hz * bit_s for prn, cn0_hz in self._scouts.cn0_hz().items()}
-        if not (self._follower and self._centre):
-            return self.starter.searches.offset_hz, snr, set()
-        snr |= {prn: each * bit_s / self._settings.epoch_s for prn, each in self._follower.snr.items()}
-        return -self._centre.vector.item(DRIFT) / self._signal.wavelength_m, snr, self._out_of_use()
-
-    def scout(self, observations: list[Observation], clock_s: float) -> None:
-        self._scouts.add(observations, clock_s)
 
     def idle_state(self) -> tuple[str, str]:
         """The state to report for an epoch without a bank, and why there is none."""
-        if self._follower:
-            in_view = len(self._follower.visible.prns)
+        if vector := self._locked:
+            in_view = vector.predictor and vector.predictor.satellites
             return (
                 "lost",
                 "the samples hold no noise"
                 if in_view
                 else "no satellite above the elevation mask has a current ephemeris",
             )
-        if self._lock and not self._scouts:
-            return "lost", "the signal was lost: " + (self.starter.reason or "searching near the last fix")
-        return "decoding" if self._scouts else "searching", self.starter.reason or "no GPS satellites found"
+        if self._vector and self.mode is Mode.ACQUIRING:
+            return "lost", "the signal was lost: " + (self.plan.reason or "searching near the last fix")
+        return (
+            "decoding" if self.mode is Mode.DECODING else "searching",
+            self.plan.reason or "no GPS satellites found",
+        )
 
-    def bystanders(self, followed: list[int]) -> tuple[SatelliteStatus, ...]:
+    def others(self, output: CorrelatorOutput | None) -> tuple[SatelliteStatus, ...]:
         """The satellites that are known but not in the bank."""
-        unhealthy = self._follower.visible.unhealthy if self._follower else ()
-        return unhealthy + tuple(
-            SatelliteStatus(prn, None, None, 10 * math.log10(max(cn0_hz, 1.0)), "decoding")
-            for prn, cn0_hz in self._scouts.cn0_hz().items()
-            if prn not in followed and all(prn != each.prn for each in unhealthy)
+        unusable = self._locked.predictor.unusable if self._locked and self._locked.predictor else ()
+        listed = {each.prn for each in unusable} | {
+            each.prn for each in (output.bank.layout.satellites if output else ())
+        }
+        return unusable + tuple(
+            SatelliteStatus(satellite.prn, None, None, 10 * math.log10(max(cn0_hz, 1.0)), "decoding")
+            for satellite, cn0_hz in self._channels.cn0_hz().items()
+            if satellite.prn not in listed
         )

@@ -8,23 +8,19 @@ and the solver can work at the same time, and still give the same result on ever
 import math
 from collections import deque
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-from ..acquisition.background import BackgroundAcquisition
 from ..acquisition.channels import CHANNEL_REACH_M
 from ..acquisition.hints import Hints
-from ..acquisition.snapshot import Snapshot, snapshot_rate_hz
+from ..acquisition.snapshot import snapshot_rate_hz
 from ..correlator.table import Correlator
 from ..dpe.sampling import reach
-from ..frontend.conditioning import Conditioner
 from ..frontend.framing import Framer
 from ..frontend.resampling import samples_per_chip
+from ..frontend.span import FrontEnd, Span
 from ..frontend.stream import Stream
 from ..gnss.ephemeris import NavigationData
 from ..gnss.results import Status
-from ..gnss.signal import GPS_L1CA, Signal
-from ..gnss.systems import GPS
 from ..navigation.epoch import CorrelatorOutput, Epoch, Steering
 from .control import Control
 from .search_plan import Attempt
@@ -45,28 +41,31 @@ class CorrelatorEngine:
         settings: Settings,
         hints: Hints,
         first_index: int = 0,
-        signal: Signal = GPS_L1CA,
     ) -> None:
         settings.check_rate(rate_hz)
         self.stream = Stream(rate_hz)
         self.skipped = self.published = self._gaps = 0
-        self._signal, self._epoch_s, self._first_s = signal, settings.epoch_s, first_index / rate_hz
+        self._epoch_s, self._first_s = settings.epoch_s, first_index / rate_hz
         reach_m = max(reach(settings.design.position_m), settings.reach_m, CHANNEL_REACH_M)
-        correlator = Correlator(signal, samples_per_chip(signal, rate_hz, settings.bandwidth_hz), reach_m)
-        self._for_epochs = Conditioner(self.stream, correlator.rate_hz, settings.if_hz, correlator.margin)
-        self._for_snapshots = Conditioner(self.stream, snapshot_rate_hz(signal), settings.if_hz)
-        margin = max(self._for_epochs.input_margin, self._for_snapshots.input_margin)
-        self._framer = Framer(self.stream, round(settings.epoch_s * rate_hz), margin)
+        correlators = {
+            system: Correlator(
+                system.signal, samples_per_chip(system.signal, rate_hz, settings.bandwidth_hz), reach_m
+            )
+            for system in settings.systems
+        }
+        formats = [each.format for each in correlators.values()]
+        formats += [(snapshot_rate_hz(system.signal), 0) for system in correlators]
+        self._front_end = FrontEnd(self.stream, settings.if_hz, formats)
+        self._framer = Framer(self.stream, round(settings.epoch_s * rate_hz), self._front_end.margin)
         self._stretch = self._framer.stretch
         hints = replace(hints, time=hints.time and hints.time + self._first_s)
-        self._guidance = Control(correlator, settings, hints, rate_hz)
-        self._lookout = BackgroundAcquisition(set(GPS.numbers) - settings.excluded_prns)
+        self._control = Control(correlators, settings, hints, rate_hz)
         self._answers: deque[Steering] = deque()
         self._received = self._heard = 0  # answers that have arrived, and that have been taken in
         self._attempt: tuple[Attempt, float] | None = None  # with the seconds of signal that it waits for
         self._searched = -1  # where the last attempt began
         self._report = Status(0.0, "searching")
-        self._hindsight: Hints | None = None
+        self._second_pass: Hints | None = None
 
     @property
     def wanted(self) -> int:
@@ -86,7 +85,7 @@ class CorrelatorEngine:
 
     @property
     def late_start(self) -> LateStart | None:
-        return self._guidance.late_start
+        return self._control.late_start
 
     @property
     def backlog_s(self) -> float:
@@ -94,18 +93,16 @@ class CorrelatorEngine:
         ahead_s = self._attempt[1] if self._attempt else self._epoch_s
         return (self.stream.received - self._framer.begin) / self.stream.rate_hz - ahead_s
 
-    def hindsight(self, ended: bool) -> Hints | None:
+    def second_pass_hints(self, ended: bool) -> Hints | None:
         """Hints for a second pass after a late start, once they are complete or the samples have `ended`."""
-        if ended and self.late_start and not self._hindsight:
-            navigation = self._guidance.almanac.everything()
-            self._hindsight = self.late_start.hints(
-                self._signal, navigation, self._first_s, self._guidance.notes
-            )
-        return self._hindsight
+        if ended and self.late_start and not self._second_pass:
+            navigation = self._control.store.everything()
+            self._second_pass = self.late_start.hints(navigation, self._first_s, self._control.notes)
+        return self._second_pass
 
     def give(self, navigation: NavigationData) -> None:
-        self._guidance.almanac.give(navigation)
-        self._guidance.starter.hurry()
+        self._control.store.give(navigation)
+        self._control.plan.hurry()
 
     def steer(self, answer: Steering) -> None:
         """A second answer to one epoch is ignored."""
@@ -123,32 +120,28 @@ class CorrelatorEngine:
             self.skipped += 1
 
     def step(self) -> Epoch | None:
-        framer, guidance = self._framer, self._guidance
+        framer, control = self._framer, self._control
         if framer.stretch is not self._stretch:
             self._stretch, self._attempt = framer.stretch, None
-            guidance.cross_gap(self._stretch.timed)
+            control.cross_gap(self._stretch.timed)
             self._gaps += 1
         begin, end, framer.wanted = framer.begin, framer.end, 0
-        if end is None or not framer.has(end) or not self._hear(self.published - guidance.lag + 1):
+        if end is None or not framer.has(end) or not self._hear(self.published - control.lag + 1):
             return None
-        clock_s, duration_s = self.stream.clock_s(self._stretch, begin), (end - begin) / self.stream.rate_hz
-        t_s = guidance.t_s = self._first_s + (begin + end) / 2 / self.stream.rate_hz
-        if self._attempt and not self._search(clock_s):
+        span, t_s = self._span(end), self._first_s + (begin + end) / 2 / self.stream.rate_hz
+        control.t_s = t_s
+        if self._attempt and not self._search(span):
             return None
-        taken = self._for_epochs.take(self._stretch, begin, end)
-        fault = taken.fault or ("the capture is shorter than 2 ms" if duration_s < _SHORTEST_EPOCH_S else "")
-        output = None
-        if not fault:
-            if self._searched != begin and guidance.needs_search(clock_s) and not self._search(clock_s):
-                return None
-            snapshot = partial(self._snapshot, end)
-            output = guidance.correlate(taken, snapshot, clock_s, duration_s)
-            if guidance.active and self._lookout.due(clock_s):
-                found = self._lookout.search(snapshot, clock_s, *guidance.holdings())
-                guidance.scout(found, clock_s)
-        if late := guidance.late_start:
-            self.hindsight(
-                bool(guidance.almanac.ionosphere) or clock_s > late.clock_s + WAIT_FOR_IONOSPHERE_S
+
+        fault = span.conditioned.fault or (
+            "the capture is shorter than 2 ms" if span.duration_s < _SHORTEST_EPOCH_S else ""
+        )
+        if not fault and self._searched != begin and control.needs_search(span) and not self._search(span):
+            return None
+        output = None if fault else control.correlate(span)
+        if late := control.late_start:
+            self.second_pass_hints(
+                bool(control.store.ionosphere) or span.clock_s > late.clock_s + WAIT_FOR_IONOSPHERE_S
             )
         self.published += 1
         framer.advance(end)
@@ -159,18 +152,18 @@ class CorrelatorEngine:
         if self._received < count:
             return False
         while self._heard < count:
-            self._guidance.hear(self._answers.popleft())
+            self._control.hear(self._answers.popleft())
             self._heard += 1
         return True
 
-    def _search(self, clock_s: float) -> bool:
+    def _search(self, span: Span) -> bool:
         """Run an attempt as far as the samples allow; True once it is over."""
         if self._attempt is None:
             if not self._hear(self.published):
                 return False
-            if not self._guidance.needs_search(clock_s):
+            if not self._control.needs_search(span):
                 return True
-            attempt = self._guidance.search(clock_s)
+            attempt = self._control.search(span)
             self._attempt = (attempt, next(attempt))
         attempt, seconds = self._attempt
         while True:
@@ -179,25 +172,22 @@ class CorrelatorEngine:
                 self._attempt = (attempt, seconds)
                 return False
             try:
-                seconds = attempt.send(self._snapshot(end))
+                seconds = attempt.send(self._span(end))
             except StopIteration:
                 self._attempt, self._searched = None, self._framer.begin
                 return True
 
-    def _snapshot(self, end: int) -> Snapshot:
-        taken = self._for_snapshots.take(
-            self._stretch, self._framer.begin, min(end, self._stretch.end or end)
-        )
-        return Snapshot(self._signal, taken.samples, taken.real)
+    def _span(self, end: int) -> Span:
+        return Span(self._front_end, self._stretch, self._framer.begin, min(end, self._stretch.end or end))
 
     def _describe(self, output: CorrelatorOutput | None, fault: str) -> Status:
         """The same object for as long as nothing changes, so that it is encoded once."""
-        guidance, old = self._guidance, self._report
-        state, reason = ("tracking", "") if output else guidance.idle_state()
-        losses = guidance.jumps.losses(guidance.t_s)
-        values = (guidance.polled_s, state, fault or reason, self.skipped, guidance.notes, losses, self._gaps)
+        control, old = self._control, self._report
+        state, reason = ("tracking", "") if output else control.idle_state()
+        losses = control.jumps.losses(control.t_s)
+        values = (control.polled_s, state, fault or reason, self.skipped, control.notes, losses, self._gaps)
         news: dict[str, Any] = dict(zip(_NEWS, values))
         if any(getattr(old, name) != value for name, value in news.items()):
-            others = guidance.bystanders(output.bank.layout.prns.tolist() if output else [])
+            others = control.others(output)
             self._report = replace(old, satellites=others, **news)
         return self._report

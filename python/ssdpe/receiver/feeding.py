@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Feeds a stream with its tags to the tracker, and hands on the epochs."""
+"""Feeds a stream with its tags to the engine, and hands on the epochs."""
 
 import time
 from collections import deque
@@ -33,7 +33,7 @@ class Feeder:
         self, rate_hz: float, settings: Settings, hints: Hints, publish: Callable[[Epoch], None]
     ) -> None:
         self.settings, self.hints = settings, hints
-        self.tracker: CorrelatorEngine | None = None
+        self.engine: CorrelatorEngine | None = None
         self.solver_failed = False
         self.on_late_start: Callable[[], None] = lambda: None
         self._rate_hz, self._publish = rate_hz, publish
@@ -43,8 +43,8 @@ class Feeder:
 
     def answer(self, steering: Steering) -> None:
         self.solver_failed |= steering.failed
-        if self.tracker:
-            self.tracker.steer(steering)
+        if self.engine:
+            self.engine.steer(steering)
 
     def pace(self, steering: Steering) -> None:
         self.solver_failed |= steering.failed
@@ -52,8 +52,8 @@ class Feeder:
 
     @property
     def awaits_answers(self) -> bool:
-        tracker = self.tracker
-        return bool(tracker and (tracker.unanswered or self._paced not in (None, tracker.published)))
+        engine = self.engine
+        return bool(engine and (engine.unanswered or self._paced not in (None, engine.published)))
 
     def give(self, navigation: NavigationData) -> None:
         self._navigation.append(navigation)
@@ -83,12 +83,12 @@ class Feeder:
         settings = replace(
             self.settings, bandwidth_hz=self.settings.bandwidth_hz or facts.get("bandwidth_hz")
         )
-        self.tracker = CorrelatorEngine(rate_hz, settings, hints, first_index)
-        return self.tracker
+        self.engine = CorrelatorEngine(rate_hz, settings, hints, first_index)
+        return self.engine
 
     def put(self, samples: ComplexArray, tags: Tags) -> None:
         """`tags` are those of the first sample; the others have none."""
-        stream = (self.tracker or self.begin(tags)).stream
+        stream = (self.engine or self.begin(tags)).stream
         if "rx_time" in tags:
             stream.stamp(*tags["rx_time"])
         if "ssdpe_gap" in tags:
@@ -99,26 +99,26 @@ class Feeder:
 
     def step(self) -> bool:
         """Publish one epoch if that is possible."""
-        tracker = self.tracker
-        assert tracker is not None
+        engine = self.engine
+        assert engine is not None
         while self._navigation:
-            tracker.give(self._navigation.popleft())
-        if self._paced is not None and tracker.published - self._paced > _MOST_AHEAD:
-            tracker.wanted = 0
+            engine.give(self._navigation.popleft())
+        if self._paced is not None and engine.published - self._paced > _MOST_AHEAD:
+            engine.wanted = 0
             return False
-        epoch = tracker.step()
+        epoch = engine.step()
         if epoch is None:
-            self._check_answers(tracker)
+            self._check_answers(engine)
             return False
-        if tracker.late_start:
+        if engine.late_start:
             self.on_late_start()
         if epoch.index == 0:
             self._began_s = time.monotonic()
         self._publish(epoch)
         return True
 
-    def _check_answers(self, tracker: CorrelatorEngine) -> None:
-        never_answered = 0 < tracker.published == tracker.unanswered
+    def _check_answers(self, engine: CorrelatorEngine) -> None:
+        never_answered = 0 < engine.published == engine.unanswered
         if never_answered and time.monotonic() - max(self._began_s, last_compile_s()) > _FIRST_ANSWER_S:
             raise SsdpeError(
                 "no solver answers: wire a solver's pvt output back to the correlator's pvt input"

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Feeds the tracker from a source that cannot wait."""
+"""Feeds the engine from a source that cannot wait."""
 
 import threading
 import time
@@ -67,7 +67,7 @@ class _Inbox:
 class LiveFeeder(Feeder):
     """`offer` only copies to a bounded queue. `run`, on a thread of its own, skips epochs when it is behind.
 
-    Only that thread touches the tracker.
+    Only that thread touches the engine.
     """
 
     def __init__(
@@ -119,18 +119,18 @@ class LiveFeeder(Feeder):
 
     def _turn(self, inbox: _Inbox) -> bool:
         """Take in what is new, and publish one epoch if that is possible."""
-        tracker = self.tracker or self.begin(self._first_tags)
+        engine = self.engine or self.begin(self._first_tags)
         while self._answers:
             steering = self._answers.popleft()
             super().answer(steering)
             self._has_fix = steering.state is not None
-        self._take_samples(tracker, inbox)
-        if not tracker.wanted and self._is_behind(tracker, inbox):  # a search may be waiting for samples
-            tracker.skip_to(tracker.stream.received - round(2 * self.settings.epoch_s * self.rate_hz))
+        self._take_samples(engine, inbox)
+        if not engine.wanted and self._is_behind(engine, inbox):  # a search may be waiting for samples
+            engine.skip_to(engine.stream.received - round(2 * self.settings.epoch_s * self.rate_hz))
         if self.step():
             return True
-        if (tracker.wanted or tracker.finished) and not tracker.unanswered:
-            self._settled = tracker.stream.received
+        if (engine.wanted or engine.finished) and not engine.unanswered:
+            self._settled = engine.stream.received
             self._rests.set()
         return False
 
@@ -138,9 +138,9 @@ class LiveFeeder(Feeder):
     def rate_hz(self) -> float:
         return self.rate_of(self._first_tags)
 
-    def _take_samples(self, tracker: CorrelatorEngine, inbox: _Inbox) -> None:
+    def _take_samples(self, engine: CorrelatorEngine, inbox: _Inbox) -> None:
         dropped, pieces = inbox.take()
-        stream = tracker.stream
+        stream = engine.stream
         if dropped:
             stream.skip(dropped)
         first = stream.received
@@ -149,12 +149,12 @@ class LiveFeeder(Feeder):
             self.put(piece.samples, piece.tags)
             self._arrivals.append((stream.received, piece.arrived_s))
         if dropped:
-            tracker.skip_to(first)
+            engine.skip_to(first)
 
-    def _is_behind(self, tracker: CorrelatorEngine, inbox: _Inbox) -> bool:
+    def _is_behind(self, engine: CorrelatorEngine, inbox: _Inbox) -> bool:
         """With a fix it is the wait that counts, not the amount: a radio may send in long bursts."""
-        backlog = tracker.backlog_s * self.rate_hz
-        while self._arrivals and self._arrivals[0][0] <= tracker.stream.received - backlog:
+        backlog = engine.backlog_s * self.rate_hz
+        while self._arrivals and self._arrivals[0][0] <= engine.stream.received - backlog:
             self._arrivals.popleft()
         waited_s = time.monotonic() - self._arrivals[0][1] if self._arrivals else 0.0
         return backlog > inbox.most or (self._has_fix and waited_s > _MOST_WAIT_S)

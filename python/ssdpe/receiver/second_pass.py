@@ -10,7 +10,6 @@ from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.ephemeris import NavigationData
 from ..gnss.geodesy import geodetic
 from ..gnss.place import Place
-from ..gnss.signal import Signal
 
 # The subframe after the ephemeris may hold the ionosphere's terms, which are worth the wait.
 WAIT_FOR_IONOSPHERE_S = 6.5
@@ -20,11 +19,10 @@ WAIT_FOR_IONOSPHERE_S = 6.5
 class LateStart:
     fix: FirstFix
     clock_s: float
+    wavelength_m: float
     unbroken: bool  # whether satellites were tracked from the first sample on, so that none was lost
 
-    def hints(
-        self, signal: Signal, navigation: NavigationData, skipped_s: float, notes: tuple[str, ...]
-    ) -> Hints:
+    def hints(self, navigation: NavigationData, skipped_s: float, notes: tuple[str, ...]) -> Hints:
         """`skipped_s` of the recording lie before the receiver's first sample."""
         fix, drift_mps = self.fix, self.fix.velocity.drift_mps
         lat, lon, height_m = geodetic(fix.position_m)
@@ -34,6 +32,6 @@ class LateStart:
             near=Place(math.degrees(lat), math.degrees(lon), height_m),
             time_sigma_s=max(fix.time_sigma_s, 1e-4) if self.unbroken else math.inf,
             near_sigma_m=1000 + FASTEST_MPS * self.clock_s,
-            offset_hz=-drift_mps / signal.wavelength_m,
+            offset_hz=-drift_mps / self.wavelength_m,
             notes=notes,
         )

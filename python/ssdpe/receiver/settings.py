@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from ..dpe.sampling import Design
 from ..gnss.errors import SsdpeError
+from ..gnss.systems import GPS, System
 
 SHAPES = ("measured", "band_limited", "triangle")
 IONOSPHERES, TROPOSPHERES = ("klobuchar", "none"), ("saastamoinen", "none")
@@ -37,6 +38,7 @@ class Settings:
     excluded_prns: frozenset[int] = frozenset()
     ionosphere: str = IONOSPHERES[0]
     troposphere: str = TROPOSPHERES[0]
+    systems: tuple[System, ...] = (GPS,)
 
     def __post_init__(self) -> None:
         check_range("the epoch", self.epoch_s * 1e3, 2, 100, "ms")

@@ -10,8 +10,6 @@ import numpy as np
 from ..dpe.grid import Grid
 from ..gnss.geodesy import enu_axes, geodetic
 from ..gnss.results import Fix, Status
-from ..gnss.signal import GPS_L1CA, Signal
-from ..gnss.systems import GPS
 from ..navigation import state as index
 from ..navigation.aiding import Aid
 from ..navigation.domains import Domains, Estimator
@@ -23,6 +21,7 @@ from ..navigation.integrity import Doubt
 from ..navigation.reports import describe_satellites, make_fix
 from ..navigation.state import State
 from ..numerics.arrays import BoolArray, FloatArray
+from ..numerics.rows import Rows
 from .settings import FILTERS, check_choice
 
 _LEAST_SNR_ALONE = 6.0  # below this, one epoch's fit is often on a noise peak
@@ -79,7 +78,6 @@ class SolverEngine:
         filter: str = "kalman",
         dynamics: str = "car",
         grid: Grid | None = None,
-        signal: Signal = GPS_L1CA,
         *,
         estimator: Estimator | None = None,
     ) -> None:
@@ -87,12 +85,12 @@ class SolverEngine:
         check_choice("the dynamics preset", dynamics, DYNAMICS)
         self._fuses = filter == "kalman"
         self._dynamics = DYNAMICS[dynamics if self._fuses else "aircraft"]
-        self.domains = Domains(signal, grid, estimator)
+        self.domains = Domains(grid, estimator)
         self._filter: Filter | None = None
         self._lock: Lock | None = None
         self._last: tuple[State, float] | None = None  # this lock's last estimate, and its sigma in 3-D
-        self._slow_errors = ErrorBudget(max(GPS.numbers))
-        self._excluded_until_s = np.full(max(GPS.numbers) + 1, -np.inf)
+        self._budget = ErrorBudget()
+        self._excluded = Rows(-np.inf)  # until when
         self._aids: deque[Aid] = deque(maxlen=_MOST_AIDS)
         self._notes: tuple[str, ...] = ()
         self._jitter_ms, self._doubted_lock = _TIME_JITTER_MS, -math.inf
@@ -113,7 +111,7 @@ class SolverEngine:
             return Solution(Fix(epoch.t_s, reason=str(cause)), Steering(epoch.index))
 
     def _solve(self, epoch: Epoch, output: CorrelatorOutput) -> Solution:
-        centre, clock_s, prns = output.centre.vector, output.centre.clock_s, output.bank.layout.prns
+        centre, clock_s = output.centre.vector, output.centre.clock_s
         axes = enu_axes(*geodetic(centre)[:2])
         fusion = self._carry_forward(output, axes[2])
         while self._aids and (self._aids[0].t_s or 0.0) <= epoch.t_s:
@@ -126,7 +124,7 @@ class SolverEngine:
         if by_range.doubt.of_time:
             self._doubt_time(output, by_range.path[-1, 4])
         if (count := np.count_nonzero(by_range.used)) < np.count_nonzero(used):
-            self._excluded_until_s[prns[used & ~by_range.used]] = clock_s + _EXCLUDED_S
+            self._excluded_until_s(output)[used & ~by_range.used] = clock_s + _EXCLUDED_S
         if count < 4:
             raise NoFix("a satellite does not fit, and fewer than 4 are left without it")
         clear = by_range.used & (output.sky[ON_ITS_IMAGE] == 0)
@@ -141,13 +139,13 @@ class SolverEngine:
         state = fusion.state
         if self._last:
             fusion.learn_oscillator(self._last[0])
-        slow, hdop, stray = self._slow_errors.update(
-            output, position, by_range, to_position @ (state.vector - centre)
+        budget = self._budget.update(output, position, by_range, to_position @ (state.vector - centre))
+        if budget.stray >= 0:
+            self._excluded_until_s(output)[budget.stray] = clock_s + _STEADILY_EXCLUDED_S
+        correlations, hdop = by_range.correlations + by_rate.correlations, budget.hdop
+        fix = make_fix(
+            epoch.t_s, output.lock, state, fusion.covariance, budget, n_sats=count, correlations=correlations
         )
-        if stray:
-            self._excluded_until_s[stray] = clock_s + _STEADILY_EXCLUDED_S
-        correlations = by_range.correlations + by_rate.correlations
-        fix = make_fix(epoch.t_s, output.lock, state, fusion.covariance, slow, count, hdop, correlations)
         sigma_m, sigma_up_m = math.hypot(fix.sigma_e_m or 0.0, fix.sigma_n_m or 0.0), fix.sigma_u_m or 0.0
         if not sigma_m < _MOST_STEERING_SIGMA_M:
             self._filter = fusion if math.isfinite(sigma_m) else None
@@ -185,9 +183,12 @@ class SolverEngine:
             raise _Slipped
         return jump_m if abs(jump_m) > 3 * (sigma_m + step_m) and dt < _MOST_JUMP_S else 0.0
 
+    def _excluded_until_s(self, output: CorrelatorOutput) -> FloatArray:
+        return self._excluded.of(output.bank.layout.satellites)
+
     def _usable(self, output: CorrelatorOutput) -> BoolArray:
         present = output.sky[SNR] > (0.0 if self._fuses else _LEAST_SNR_ALONE)
-        used = present & (self._excluded_until_s[output.bank.layout.prns] < output.centre.clock_s)
+        used = present & (self._excluded_until_s(output) < output.centre.clock_s)
         if (count := np.count_nonzero(used)) < 4:
             causes = (
                 "too weak or blocked"
@@ -207,12 +208,12 @@ class SolverEngine:
         if fusion is None or before is None or lock.number != before.number:
             if fusion is None or not lock.keeps_time or np.linalg.norm(fusion.mean[:3] - centre[:3]) > 200:
                 fusion = self._filter = Filter(output.centre, self._dynamics)
-                self._slow_errors.forget_time()
+                self._budget.forget_time()
                 # The start's time came from the samples that are about to be fitted, so it is trusted less.
                 fusion.release([index.TIME], variance=max(3e3 * lock.time_sigma_s, 20.0) ** 2)
             fusion.release([index.BIAS, index.DRIFT, *[index.SLIP] * bool(centre[index.SLIP])], centre)
             fusion.covariance[index.TIME, index.TIME] += self._jitter_ms**2
-            self._excluded_until_s[:] = -np.inf
+            self._excluded.clear()
             self._last = before = None
         if output.strayed_m is not None:
             fusion.retune(centre, output.strayed_m)
@@ -243,7 +244,7 @@ class SolverEngine:
         report, output, fix = epoch.report, epoch.output, solution.fix
         satellites = list(report.satellites)
         if output:
-            excluded = self._excluded_until_s[output.bank.layout.prns] >= output.centre.clock_s
+            excluded = self._excluded_until_s(output) >= output.centre.clock_s
             used = output.sky[SNR] > 0 if solution.used is None else solution.used
             satellites += describe_satellites(
                 output, np.where(excluded, "excluded", np.where(used, "used", "weak")).tolist()

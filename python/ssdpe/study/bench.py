@@ -17,6 +17,7 @@ from ..dpe.shape import doppler_shape, noise_spectrum, shape_of_spectrum
 from ..dpe.solver import Fit, Measurements
 from ..dpe.two_step import two_step
 from ..frontend.resampling import samples_per_chip
+from ..gnss.constants import LIGHT_MS_M
 from ..gnss.signal import GPS_L1CA as SIGNAL
 from ..numerics.arrays import ComplexArray, FloatArray
 from .epochs import Epoch, Synthesiser
@@ -64,8 +65,8 @@ class Bench:
     def correlate(self, samples: ComplexArray, truth: Replicas, state: FloatArray) -> Sums:
         """Round a centre from which the truth is `state`: (domain, 4), in m and m/s."""
         replicas = Replicas(
-            truth.prns,
-            truth.code_periods + self.geometry @ state[0] / SIGNAL.period_m,
+            truth.satellites,
+            truth.code_ms + self.geometry @ state[0] / LIGHT_MS_M,
             truth.doppler_hz + self.geometry @ state[1] / SIGNAL.wavelength_m,
         )
         table = self._correlator.correlate(samples, self.scene.epoch_s, replicas)

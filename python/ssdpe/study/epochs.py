@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..correlator.table import Correlator, Replicas
+from ..gnss.constants import LIGHT_MS_M
 from ..gnss.systems import GPS
 from ..numerics.arrays import ComplexArray
 from .scene import Scene
@@ -45,7 +46,7 @@ class Synthesiser:
         """Codes, code phases, Dopplers and carrier phases are all random."""
         count = len(self._scene.sky)
         truth = Replicas(
-            rng.choice(GPS.numbers, count, replace=False),
+            tuple(GPS.satellites[n] for n in rng.choice(len(GPS.satellites), count, replace=False)),
             rng.uniform(20, 21, count),
             rng.uniform(-_MOST_DOPPLER_HZ, _MOST_DOPPLER_HZ, count),
         )
@@ -62,10 +63,12 @@ class Synthesiser:
         signal, doppler_hz = self._signal, truth.doppler_hz[satellite]
         harmonics = np.arange(min(int(self._scene.bandwidth_hz / 2 * signal.period_s) + 1, self._period // 2))
         chips = harmonics / signal.code_length
-        series = np.fft.fft(signal.data.code(truth.prns[satellite]))[harmonics % signal.code_length]
+        series = np.fft.fft(signal.data.code(truth.satellites[satellite].number))[
+            harmonics % signal.code_length
+        ]
         series *= np.sinc(chips) * np.exp(-1j * np.pi * chips) * self._period / signal.code_length
         first, creep = self._first_s / signal.period_s, doppler_hz / signal.carrier_hz
-        advance = truth.code_periods[satellite] - late_m / signal.period_m + first + creep * (first + 0.5)
+        advance = truth.code_ms[satellite] - late_m / LIGHT_MS_M + first + creep * (first + 0.5)
         spectra = np.empty((self._periods, len(harmonics)), np.complex64)
         spectra[0] = series * np.exp(2j * np.pi * harmonics * advance)
         step = np.exp(2j * np.pi * harmonics * creep).astype(np.complex64)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The message of an outside signal generator, read by a plain tracker."""
+"""The message of an outside signal generator, read by a plain engine."""
 
 import json
 from dataclasses import asdict

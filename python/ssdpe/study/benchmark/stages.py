@@ -65,7 +65,7 @@ def time_stages(case: Case) -> tuple[dict[str, float], float]:
     buffer, correlate, work = np.empty(round(0.4 * info.rate_hz), np.complex64), Correlator.correlate, [0.0]
 
     def counted(table: Correlator, samples: Any, duration_s: float, replicas: Any) -> Any:
-        work[0] = table.multiply_adds(duration_s) * len(replicas.prns)
+        work[0] = table.multiply_adds(duration_s) * len(replicas.satellites)
         return correlate(table, samples, duration_s, replicas)
 
     with ExitStack() as stack:

@@ -8,10 +8,12 @@ from ...correlator.table import Correlator, Replicas
 from ...dpe.sampling import geometry
 from ...dpe.shape import doppler_shape, noise_spectrum, shape_of_spectrum
 from ...gnss.atmosphere import pack_atmosphere
+from ...gnss.constants import LIGHT_MS_M
 from ...gnss.geodesy import enu_axes, geodetic
 from ...gnss.orbit import pack_orbits
 from ...gnss.ranging import sight
 from ...gnss.signal import GPS_L1CA as SIGNAL
+from ...gnss.systems import satellite_of
 from ...numerics.arrays import FloatArray
 from ...sim.simulator import Simulator
 from ..bench import Sums
@@ -27,9 +29,11 @@ def _true_replicas(simulator: Simulator, t_s: float) -> tuple[Replicas, FloatArr
     records = simulator.navigation.current(time)
     orbits = pack_orbits(records[prn] for prn in prns)
     seen = sight(orbits, pack_atmosphere(simulator.navigation.ionosphere), time.tow_s, truth[:3], truth[3:])
-    code_periods = time.tow_s % 1 / SIGNAL.period_s - seen.range_m / SIGNAL.period_m
+    code_ms = time.tow_s % 1 / SIGNAL.period_s - seen.range_m / LIGHT_MS_M
     doppler_hz = -(seen.range_rate_mps + simulator.clock(t_s)[0, 1]) / SIGNAL.wavelength_m
-    return Replicas(np.array(prns), code_periods, doppler_hz), geometry(seen.azimuth_rad, seen.elevation_rad)
+    return Replicas(tuple(map(satellite_of, prns)), code_ms, doppler_hz), geometry(
+        seen.azimuth_rad, seen.elevation_rad
+    )
 
 
 def snapshot(simulator: Simulator, t_s: float, centre_s: float) -> list[Comparison]:
