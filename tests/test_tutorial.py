@@ -85,3 +85,13 @@ def test_the_readme_solves_what_the_demo_wrote(demo):
     table.unlink(missing_ok=True)
     follow(by_name["solve"])
     assert_near_truth(table, "drive", 10)
+
+
+def test_the_python_plots_and_compares(demo):
+    code = "\n".join(blocks(TUTORIAL, "python"))
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code], env=os.environ | {"MPLBACKEND": "Agg"}, text=True, timeout=PATIENCE_S
+    )
+    assert (demo / "track.png").read_bytes().startswith(b"\x89PNG")
+    results = re.findall(r": (\d+) fixes, ([\d.]+) m", printed)
+    assert len(results) == 2 and all(int(count) >= 45 and float(error) < 30 for count, error in results)

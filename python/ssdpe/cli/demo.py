@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
             f"{time.perf_counter() - began:6.1f} s",
             flush=True,
         )
-    print("Errors are RMS; correlations are per epoch; times are whole runs, and mostly the correlator's.")
+    print("Errors are RMS; correlations are per epoch; times include acquisition and correlation.")
 
     print("\nThe estimator alone, for one epoch in the paper's setting (4 satellites, 5 MHz):", flush=True)
     costs = run_experiment("counts", runs=_TIMED_EPOCHS).table
