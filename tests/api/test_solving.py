@@ -85,9 +85,9 @@ def test_an_array_and_its_file_give_the_commands_rows(tmp_path, format, method):
 
 def test_a_cold_start_is_solved_from_its_first_epoch_as_by_the_command(shared, tmp_path):
     path, csv = shared / "recordings/generated/long_drive.ci1", tmp_path / "out.csv"
-    words = ["--format", "ci1", "--rate", "2.048M", "--duration", "32", "--quiet"]
+    words = ["--format", "ci1", "--rate", "2.048M", "--duration", "25", "--quiet"]
     assert main(["solve", str(path), *words, "-o", str(csv)]) == 0
-    rows = ssdpe.solve(path, format="ci1", samp_rate=RATE_HZ, duration_s=32)
+    rows = ssdpe.solve(path, format="ci1", samp_rate=RATE_HZ, duration_s=25)
     assert rows["status"][0] == "fix"
     assert_rows_of(csv, rows)
 
@@ -215,6 +215,12 @@ def test_a_senseless_answer_is_no_fix(signal, answer, filter):
 
     rows = solve(signal, estimator=estimator, filter=filter, duration_s=0.1)
     assert set(rows["status"]) == {"no_fix"} and "estimator" in rows["reason"][0]
+
+
+def test_a_bias_that_hides_in_one_epochs_noise_is_refused():
+    weak = simulated(duration_s=0.4, cn0_dbhz=38)
+    sound, biased = (solve(weak, estimator=shifted(east_m))["status"][5:] for east_m in (0, 40))
+    assert set(sound) == {"fix"} and set(biased) == {"no_fix"}
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from ..dpe.solver import Measurements
 from ..gnss.ephemeris import SOUND_ACCURACY_M
 from ..gnss.errors import SsdpeError
 from ..numerics.arrays import FloatArray, short_kernel
+from .answer_check import AnswerCheck
 from .epoch import AZIMUTH, ELEVATION, RANGE_PER_MS, RANGE_SIGMA, CorrelatorOutput
 from .estimation import Domain
 
@@ -26,7 +27,7 @@ class Domains:
     """With a `grid` or a user's `estimator` the peak is searched for; otherwise the model is fitted."""
 
     def __init__(self, grid: Grid | None, estimator: Estimator | None = None) -> None:
-        self._is_foreign = estimator is not None
+        self._checks = (AnswerCheck(), AnswerCheck()) if estimator else (None, None)
         self._estimator = estimator or (partial(_search_grid, grid) if grid else None)
         self._models: tuple[Layout, Model, Model] | None = None
 
@@ -49,7 +50,7 @@ class Domains:
             width=1.2 * signal.chip_m,
             trust=trust,
             search=search,
-            checks_search=self._is_foreign,
+            check=self._checks[0],
         )
         velocity = Domain(
             "velocity",
@@ -61,7 +62,7 @@ class Domains:
             harmless_mps,
             width=signal.wavelength_m / output.duration_s,
             search=search,
-            checks_search=self._is_foreign,
+            check=self._checks[1],
         )
         return position, velocity
 

@@ -11,6 +11,7 @@ from ..dpe.power import Search
 from ..dpe.solver import Fit, Measurements, Prior
 from ..numerics.arrays import BoolArray, ComplexArray, FloatArray, short_kernel
 from ..numerics.linear import times
+from .answer_check import AnswerCheck
 from .integrity import Doubt, Residuals
 
 # In place of the fit: takes weights and the unknowns' starting values, and finds the first four of them.
@@ -18,7 +19,6 @@ PeakSearch = Callable[["Domain", FloatArray, FloatArray], Search]
 
 _STRONG = 8.0  # above this SNR one epoch shows a satellite's own peak
 _FAR_SIGMAS = 3.5
-_MOST_CHI_SQUARE = 35.0  # of a search's answer: as rare with four unknowns as 5 sigma with one
 
 
 class NoFix(Exception):
@@ -49,7 +49,7 @@ class Domain:
     width: float  # of the correlation peak
     trust: FloatArray | float = 1.0  # weights for errors that the correlations do not show
     search: PeakSearch | None = None
-    checks_search: bool = False  # for a search that is not known to find the peak
+    check: AnswerCheck | None = None  # for a search that is not known to find the peak
 
     def weights(self, snr: FloatArray, used: BoolArray) -> FloatArray:
         """With a fading amplitude these give the likelihood; they matter only for weak signals."""
@@ -77,14 +77,10 @@ class Domain:
 
     def _checked(self, estimate: Estimate, snr: FloatArray, prior: Prior, start: FloatArray) -> Estimate:
         """The satellites can agree with one another and yet not with a search's answer."""
-        if not self.checks_search:
+        if not self.check:
             return estimate
         _, own = replace(self, search=None)._fit(snr, estimate.used, prior, start)
-        scale = estimate.used / np.sqrt(own.variance)
-        rows = self.geometry[:, :4] * scale[:, None]
-        misfits = (own.offsets - self.geometry @ estimate.path[-1]) * scale
-        explained = rows @ np.linalg.lstsq(rows, misfits, rcond=None)[0]
-        if not explained @ explained < _MOST_CHI_SQUARE:
+        if not self.check.passes(estimate.path[-1], own, estimate.used, self.harmless):
             raise NoFix(f"the correlation values contradict the estimator's {self.name}")
         return estimate
 
