@@ -7,9 +7,9 @@ import pytest
 from engine import RATE_HZ, Run, simulated
 from flowgraphs import chain, finish, hints, listen, tag
 from gnuradio import blocks, gr, ssdpe
-from gnuradio.ssdpe.blocks import feeding
 from gnuradio.ssdpe.dpe.sampling import Design
 from gnuradio.ssdpe.numerics.blas import one_blas_thread
+from gnuradio.ssdpe.receiver import feeding
 from gnuradio.ssdpe.receiver.settings import Settings
 
 
