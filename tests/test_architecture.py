@@ -38,7 +38,7 @@ MAY_IMPORT = {
 GNU_RADIO = {"gnuradio", "pmt"}
 COMES_WITH_GNU_RADIO = {"PyQt5", "pyqtgraph", "sip"}
 CLUSTER_EXTRA = {"dask", "distributed"}
-COMES_WITH_A_DEPENDENCY = {"llvmlite", "mpl_toolkits", "xarray"}
+COMES_WITH_A_DEPENDENCY = {"llvmlite", "mpl_toolkits"}
 TOP_LEVEL = {"CMakeLists.txt", "python", "grc", "examples", "tests", "docs", "README.md"}
 TOP_LEVEL |= {"pyproject.toml", "LICENSE", "MANIFEST.md", "run"}
 

@@ -193,10 +193,10 @@ def test_cmake_default_prefix_needs_no_settings(machine, source, tmp_path):
 
 
 def test_cmake_names_missing_packages(machine, source, tmp_path):
-    if not (machine.libraries / "georinex").exists():
+    if not (machine.libraries / "pymap3d").exists():
         pytest.skip("the dependencies are installed for the whole system")
     warning = machine.run("cmake", "-S", source, "-B", tmp_path, PYTHONPATH="").stderr
-    assert "pip install" in warning and "georinex" in warning
+    assert "pip install" in warning and "pymap3d" in warning
 
 
 def test_cmake_refuses_a_python_without_gnu_radio(machine, source, tmp_path):

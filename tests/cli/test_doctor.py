@@ -70,12 +70,12 @@ def test_a_python_without_gnu_radio_or_numpy(copy, tmp_path):
 def test_missing_packages_and_block_definitions(copy, tmp_path, monkeypatch):
     monkeypatch.delenv("GRC_BLOCKS_PATH")
     python = make_venv(tmp_path / "venv", "--system-site-packages")
-    if subprocess.run([python, "-c", "import georinex"], capture_output=True).returncode == 0:
+    if subprocess.run([python, "-c", "import pymap3d"], capture_output=True).returncode == 0:
         pytest.skip("the dependencies are installed for the whole system")
     done = run_doctor(python)
     assert (done.returncode, faults(done)) == (1, ["packages", "block path"])
     cure = next(line for line in done.stdout.splitlines() if "pip install" in line)
-    assert str(python) in cure and "georinex" in cure and "'numpy<" in cure
+    assert str(python) in cure and "pymap3d" in cure and "'numpy<" in cure
 
 
 def test_numpy_newer_than_gnu_radios(site):

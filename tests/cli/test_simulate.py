@@ -25,6 +25,11 @@ def test_options_override_the_scenario(tmp_path):
     assert (case["seconds"], case["start_llh"]) == (0.02, [1, 2, 3])
 
 
+def test_systems(tmp_path):
+    assert main(["simulate", "a.ci8", "--systems", "galileo,gps", "--duration", "2ms"]) == 0
+    assert {name[0] for name in json.loads((tmp_path / "a.json").read_text())["elevation_deg"]} == {"G", "E"}
+
+
 def test_seed_and_own_rinex_repeat_the_recording(tmp_path):
     runs = {"a": ["--seed", "4"], "b": ["--seed", "4", "--nav", "a.rnx"], "c": ["--seed", "5"]}
     (tmp_path / "s.yaml").write_text("start: {week: 2190, tow_s: 1000}\nduration_s: 0.02")

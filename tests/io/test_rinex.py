@@ -190,5 +190,5 @@ def test_refusals(read, content, said):
 
 def test_too_many_records(read, monkeypatch):
     monkeypatch.setattr(rinex, "MAX_RECORDS", 1)
-    with pytest.raises(SsdpeError, match="more than 1 GPS records"):
+    with pytest.raises(SsdpeError, match="more than 1 records"):
         read(WHOLE)

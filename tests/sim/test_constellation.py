@@ -6,6 +6,7 @@ from gnuradio.ssdpe.gnss.messages.lnav.encoder import as_broadcast
 from gnuradio.ssdpe.gnss.orbit import pack_orbits, satellite_at
 from gnuradio.ssdpe.gnss.place import Place
 from gnuradio.ssdpe.gnss.ranging import sight
+from gnuradio.ssdpe.gnss.systems import BEIDOU, GALILEO, QZSS
 from gnuradio.ssdpe.sim.constellation import invented_navigation
 
 WEEKS = [1100, 2190, 3500]
@@ -31,3 +32,21 @@ def test_every_place_has_a_good_sky(week):
         rows = np.column_stack([view.direction, np.ones(31)])[view.elevation_rad > np.radians(5)]
         assert 7 <= len(rows) <= 14
         assert np.linalg.inv(rows.T @ rows).diagonal()[:3].sum() < 4**2
+
+
+@pytest.mark.parametrize("week", WEEKS)
+@pytest.mark.parametrize(("system", "fewest"), [(QZSS, 2), (GALILEO, 6), (BEIDOU, 6)])
+def test_other_systems_are_continuous_and_cover_japan(week, system, fewest):
+    navigation = invented_navigation(GpsTime(week, 596_000), 16_000, (system,))
+    latest = {}
+    for new in navigation.ephemerides:
+        assert system.orbit_limits.admit(new)
+        if old := latest.get(new.prn):
+            between_s = old.toe.tow_s + (new.toe - old.toe) / 2
+            before, after = (satellite_at(orbit, between_s) for orbit in pack_orbits([old, new]))
+            assert np.linalg.norm(np.subtract(before, after) * [1, 1, 1, 3e8]) < 1
+        latest[new.prn] = new
+    for time in (GpsTime(week, 596_000 + seconds) for seconds in range(0, 16_000, 1000)):
+        orbits = pack_orbits(navigation.current(time).values())
+        view = sight(orbits, np.zeros(10), time.tow_s, Place(35, 135).ecef(), np.zeros(3))
+        assert (view.elevation_rad > np.radians(5)).sum() >= fewest

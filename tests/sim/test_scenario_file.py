@@ -54,6 +54,15 @@ def test_values_as_people_type_them(tmp_path):
     )
 
 
+def test_systems_and_satellites_by_name(tmp_path):
+    text = (
+        "systems: Galileo, gps\nprns: 3, e11\nechoes: {prn: E11, delay_m: 9}\ntime_offsets_ns: {Galileo: 5}"
+    )
+    assert load(tmp_path, text) == Scenario(
+        systems=("gps", "galileo"), prns=(3, 311), echoes=(Echo(311, 9),), time_offsets_ns={"galileo": 5}
+    )
+
+
 def test_file_lies_between_defaults_and_overrides(tmp_path):
     scenario = load(tmp_path, "seed: 2\nbits: 2", defaults={"seed": 1, "speed_mps": 1}, overrides={"bits": 3})
     assert (scenario.speed_mps, scenario.seed, scenario.bits) == (1, 2, 3)
@@ -69,6 +78,9 @@ def test_file_lies_between_defaults_and_overrides(tmp_path):
         ("fades: [{los_db: 5}]", "loss_db"),
         ("start: {week: 2190}", "both week and tow_s"),
         ("prns: [40]", "prns: .* from G01 to G32"),
+        ("fades: [{prns: E11}]", "fades: there is no satellite 'E11' in GPS"),
+        ("systems: glonass", "gps, qzss, galileo, beidou"),
+        ("time_offsets_ns: {qzss: 5}", "beidou, galileo"),
         ("bandwidth_hz: 9M", "bandwidth_hz"),
         ("real: true\nif_hz: 0", "no room"),
     ],

@@ -18,7 +18,6 @@ DEFINITIONS = "ssdpe_*.block.yml"
 # Name on PyPI -> name to import.
 REQUIRED = {
     "numpy": "numpy",
-    "georinex": "georinex",
     "matplotlib": "matplotlib",
     "ncompress": "ncompress",
     "numba": "numba",

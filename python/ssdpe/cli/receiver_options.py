@@ -145,7 +145,7 @@ def _time_and_place(options: Mapping[str, Any]) -> tuple[datetime | None, Place 
 
 
 def start_reading_navigation(options: Mapping[str, Any]) -> Callable[[], NavigationData] | None:
-    """Loading georinex takes as long as loading the receiver, so the two are done side by side."""
+    """A day's file of all systems takes a while, so it is read while the receiver loads."""
     from .background import in_background
 
     def read() -> NavigationData:

@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", metavar="N", help=f"of the noise and the carrier phases; default {Scenario.seed}")
     add("--scenario", metavar="YAML", help="place, motion, sky and front end; the other options override it")
     add("--nav", metavar="RINEX", action="append", help="real orbits in place of the invented constellation")
+    add("--systems", metavar="NAMES", help="any of gps,galileo,beidou,qzss; default gps")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -58,5 +59,7 @@ def _scenario(args: argparse.Namespace, defaults: dict[str, Any]) -> Scenario:
         given["seed"] = parse_count(args.seed, "--seed")
     if args.nav:
         given["nav"] = tuple(map(as_path, args.nav))
+    if args.systems is not None:
+        given["systems"] = args.systems
     plain = Scenario(**defaults | given)  # checks the options apart, so that the file is not blamed for them
     return load_scenario(args.scenario, defaults, given) if args.scenario else plain

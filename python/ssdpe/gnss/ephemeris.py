@@ -44,7 +44,7 @@ class Ephemeris:
     cis: float
     iode: int = 0
     iodc: int = 0
-    health: int = 0
+    health: int = 0  # only the bits that concern the signal in use, so that 0 is healthy
     accuracy_m: float = 2.0
     fit_interval_h: float = 4.0
     alert: bool = False  # the satellite warns that it may be worse than `accuracy_m`; RINEX does not say
@@ -52,6 +52,7 @@ class Ephemeris:
     gm_m3ps2: float = EARTH_GM_M3PS2
     rotation_radps: float = EARTH_ROTATION_RADPS
     time_offset_s: float = 0.0
+    fit_delay_h: float = 0.0
 
     @property
     def usable(self) -> bool:
@@ -65,7 +66,7 @@ class Ephemeris:
 
     def covers(self, time: GpsTime) -> bool:
         """Whether `time` is in the fit interval, with ten minutes' grace for a rough time."""
-        return abs(time - self.toe) <= self.fit_interval_h * 1800 + 600
+        return abs(time - self.toe - self.fit_delay_h * 3600) <= self.fit_interval_h * 1800 + 600
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What defines a ranging signal: carrier, chip rate, codes and spectrum."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from ..numerics.arrays import ComplexArray, FloatArray
+from .codes import b1c, e1
+from .codes.ca import ca_code, qzss_ca_code
 from .constants import SPEED_OF_LIGHT_MPS
 
-# Delay of the G2 sequence in chips for PRN 1 to 32 (IS-GPS-200, table 3-Ia).
-_G2_DELAYS = (
-    5, 6, 7, 8, 17, 18, 139, 140, 141, 251, 252, 254, 255, 256, 257, 258,
-    469, 470, 471, 472, 473, 474, 509, 512, 513, 514, 515, 516, 859, 860, 861, 862,
-)  # fmt: skip
+_L1_HZ, _CHIP_RATE_HZ = 1575.42e6, 1.023e6
+_BOC_1_1 = (1.0, -1.0)
 
 
 @dataclass(frozen=True)
@@ -84,24 +83,27 @@ class Signal:
         return np.abs(self.chip_spectrum(cycles_per_chip)) ** 2
 
 
-@cache
-def _shift_register_output(taps: tuple[int, ...]) -> FloatArray:
-    stages = [1] * 10
-    output = []
-    for _ in range(1023):
-        output.append(1 - 2 * stages[9])
-        stages = [sum(stages[tap - 1] for tap in taps) % 2, *stages[:9]]
-    return np.array(output, np.float32)
+GPS_L1CA = Signal("GPS L1 C/A", _L1_HZ, _CHIP_RATE_HZ, 1023, 20, Component(ca_code))
+QZSS_L1CA = Signal("QZSS L1 C/A", _L1_HZ, _CHIP_RATE_HZ, 1023, 20, Component(qzss_ca_code))
 
-
-@cache
-def ca_code(prn: int) -> FloatArray:
-    """The C/A Gold code of a satellite; logic 0 is +1."""
-    g1 = _shift_register_output((3, 10))
-    g2 = _shift_register_output((2, 3, 6, 8, 9, 10))
-    code = g1 * np.roll(g2, _G2_DELAYS[prn - 1])
-    code.flags.writeable = False
-    return code
-
-
-GPS_L1CA = Signal("GPS L1 C/A", 1575.42e6, 1.023e6, 1023, 20, Component(ca_code))
+# Both of these put the last eleventh of their power into BOC(6,1), near ±6 MHz, which is not used.
+GALILEO_E1 = Signal(
+    "Galileo E1",
+    _L1_HZ,
+    _CHIP_RATE_HZ,
+    code_length=4092,
+    periods_per_bit=1,
+    data=Component(e1.data_code, math.sqrt(5 / 11)),
+    pilot=Component(e1.pilot_code, -math.sqrt(5 / 11), e1.secondary_code),
+    chip=_BOC_1_1,
+)
+BEIDOU_B1C = Signal(
+    "BeiDou B1C",
+    _L1_HZ,
+    _CHIP_RATE_HZ,
+    code_length=10230,
+    periods_per_bit=1,
+    data=Component(b1c.data_code, 1 / 2),
+    pilot=Component(b1c.pilot_code, 1j * math.sqrt(29 / 44), b1c.secondary_code),
+    chip=_BOC_1_1,
+)

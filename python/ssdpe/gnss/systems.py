@@ -10,10 +10,33 @@ from functools import cached_property
 from typing import Any
 
 from .constants import EARTH_GM_M3PS2, EARTH_ROTATION_RADPS
+from .ephemeris import Ephemeris
 from .errors import SsdpeError
 from .messages import Message
-from .messages.lnav import LNAV
-from .signal import GPS_L1CA, Signal
+from .messages.inav import INAV
+from .messages.lnav import LNAV, QZSS_LNAV
+from .signal import BEIDOU_B1C, GALILEO_E1, GPS_L1CA, QZSS_L1CA, Signal
+
+
+@dataclass(frozen=True)
+class OrbitLimits:
+    """An ephemeris beyond these is damaged, or is that of a satellite without the system's signal."""
+
+    sqrt_a: tuple[float, float]  # √m
+    inclination_rad: tuple[float, float]
+    eccentricity: float = 0.1
+    clock_s: float = 2e-3
+
+    def admit(self, record: Ephemeris) -> bool:
+        return (
+            self.sqrt_a[0] <= record.sqrt_a <= self.sqrt_a[1]
+            and self.inclination_rad[0] <= record.i0 <= self.inclination_rad[1]
+            and 0 <= record.eccentricity <= self.eccentricity
+            and abs(record.af0) <= self.clock_s
+        )
+
+
+_GPS_ORBITS = OrbitLimits((5000, 5300), (0.5, 1.5))
 
 
 @dataclass(frozen=True)
@@ -30,12 +53,17 @@ class System:
     message: Message | None = None  # None if the message is not read
     gm_m3ps2: float = EARTH_GM_M3PS2
     rotation_radps: float = EARTH_ROTATION_RADPS
-    time_offset_s: float = 0.0  # GPS time less the system's own, in whole seconds
+    time_offset_s: float = 0.0  # GPS time less its own, in whole seconds; secondary codes start with its week
+    fit_interval_h: float = 4.0  # unless a record states a longer one
+    fit_delay_h: float = 0.0  # from toe to the middle of the fit interval
+    health_mask: int = -1  # the bits of a stated health that concern `signal`
+    orbit_limits: OrbitLimits = _GPS_ORBITS
 
     @property
     def constants(self) -> dict[str, Any]:
         """Those that each `Ephemeris` of the system carries."""
-        return {name: getattr(self, name) for name in ("gm_m3ps2", "rotation_radps", "time_offset_s")}
+        names = "gm_m3ps2", "rotation_radps", "time_offset_s", "fit_delay_h"
+        return {name: getattr(self, name) for name in names}
 
     @cached_property
     def satellites(self) -> tuple[Satellite, ...]:
@@ -63,7 +91,46 @@ class Satellite:
 
 
 GPS = System("gps", "GPS", "G", range(1, 33), 0, GPS_L1CA, message=LNAV)
-SYSTEMS = (GPS,)
+QZSS = System(
+    "qzss",
+    "QZSS",
+    "J",
+    numbers=range(1, 11),
+    prn_offset=192,
+    signal=QZSS_L1CA,
+    message=QZSS_LNAV,
+    fit_interval_h=2.0,
+    health_mask=0b110000,  # L1 as a whole, and L1 C/A
+    orbit_limits=OrbitLimits((6400, 6600), (-0.1, 1.0), eccentricity=0.15),
+)
+GALILEO = System(
+    "galileo",
+    "Galileo",
+    "E",
+    numbers=range(1, 37),
+    prn_offset=300,
+    signal=GALILEO_E1,
+    time_scale="galileo",
+    message=INAV,
+    gm_m3ps2=3.986004418e14,
+    fit_delay_h=1.25,  # its orbits hold to a few metres from an hour before toe to 3.5 h after it
+    health_mask=0b111,  # as RINEX packs them: the status of E1-B's signal and of its data
+    orbit_limits=OrbitLimits((5200, 5500), (0.5, 1.5), eccentricity=0.2, clock_s=2.0**-4),
+)
+BEIDOU = System(
+    "beidou",
+    "BeiDou",
+    "C",
+    numbers=range(1, 64),
+    prn_offset=400,
+    signal=BEIDOU_B1C,
+    time_scale="beidou",
+    gm_m3ps2=3.986004418e14,
+    rotation_radps=7.2921150e-5,
+    time_offset_s=14.0,
+    orbit_limits=OrbitLimits((5200, 6600), (0.5, 1.5)),  # the geostationary satellites send no B1C
+)
+SYSTEMS = (GPS, QZSS, GALILEO, BEIDOU)
 
 
 def satellite_of(prn: int, systems: Sequence[System] = SYSTEMS) -> Satellite:
@@ -98,5 +165,6 @@ def parse_systems(names: str | Sequence[str | System]) -> tuple[System, ...]:
 
 
 def _no_satellite(name: str, systems: Sequence[System]) -> SsdpeError:
+    labels = ", ".join(system.label for system in systems)
     spans = ", ".join(f"{each.satellites[0].name} to {each.satellites[-1].name}" for each in systems)
-    return SsdpeError(f"there is no satellite {name}. Choose from {spans}.")
+    return SsdpeError(f"there is no satellite {name} in {labels}. Choose from {spans}.")

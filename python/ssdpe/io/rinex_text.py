@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Finding the GPS parts of RINEX 2, 3 and 4 navigation text, so that georinex meets only clean records."""
+"""The records and header terms in RINEX 2, 3 and 4 navigation text, however it was joined, cut or saved."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import islice
@@ -10,9 +10,7 @@ from itertools import islice
 from ..gnss.ephemeris import Klobuchar
 
 _WIDTH = 19
-_ZERO = "0.0".rjust(_WIDTH)
-_FIELDS = 29
-# Codes on L2, week, L2 P flag, accuracy, IODC, transmission time and fit interval may be blank.
+# In GPS's terms: codes on L2, week, L2 P flag, accuracy, IODC, transmission time, fit interval may be blank.
 _OPTIONAL = frozenset({20, 21, 22, 23, 26, 27, 28})
 
 # A number needs its whole exponent or the whole width of its slot, so that one cut short is not believed.
@@ -20,12 +18,20 @@ _MANTISSA = r"[+-]?(?:\d+\.\d*|\.\d+)"
 _NUMBER = rf"{_MANTISSA}[DdEe][+-]\d\d"
 _SLOT = re.compile(rf" *(?:{_NUMBER}\d? *|{_MANTISSA})", re.ASCII)
 _NUMBERS = re.compile(rf"{_NUMBER}(?:\d(?![\d.]))?", re.ASCII)
+# Nearly every line is made of these alone, and can be cut in one step.
+_USUAL_SLOT = r"(?:((?:[ +-]\d| [ +-])\.\d{12}[DdEe][+-]\d\d)| {19}| *$)"
+_USUAL_LINES = {
+    (start, count): re.compile(" " * start + _USUAL_SLOT * count, re.ASCII)
+    for start, count in ((0, 3), (3, 4), (4, 4), (3, 2), (4, 2))
+}
+# What version 4 calls the messages that version 3 holds. The others have other layouts.
+_MESSAGES = [["EPH", name] for name in ("LNAV", "INAV", "FNAV", "D1")]
 _NEXT_LINE = r"\n[ \t\n]{0,200}"
 _EPOCH = r"(?P<epoch>(?:\d{4}|[ \d]?\d)(?: [ \d]?\d){5})"
 # Version 4 names each message first. The shape of a record is trusted, not the version in the header.
 _RECORD = re.compile(
     rf"^(?:>(?P<message>[^\n]{{0,80}}){_NEXT_LINE})?"
-    rf"(?P<start>(?P<system>G)?(?P<prn>[ \d]?\d) {_EPOCH}(?(system)|\.\d))(?P<first>[^\n]{{0,100}})"
+    rf"(?P<start>(?P<system>[GJEC])?(?P<number>[ \d]?\d) {_EPOCH}(?(system)|\.\d))(?P<first>[^\n]{{0,100}})"
     r"(?P<rest>(?:\n(?:[ \t]{0,100}\n){0,20}[ \t]{0,30}[+-]?\d?\.[^\n]{0,100}){6,8})",
     re.MULTILINE | re.ASCII,
 )
@@ -38,17 +44,12 @@ _MAX_BETA = (2**18, 2**21, 2**23, 2**23)
 
 @dataclass(frozen=True)
 class Record:
-    """One GPS LNAV record: its clock epoch in GPS time, and its numbers as text."""
+    """One record: its clock epoch on its system's time scale, and its 29 numbers, with 0 for a blank."""
 
-    prn: int
+    letter: str
+    number: int
     toc: datetime
-    fields: tuple[str, ...]
-
-    def as_version_2(self) -> str:
-        toc = self.toc
-        epoch = "".join(f"{part:3}" for part in (toc.year % 100, toc.month, toc.day, toc.hour, toc.minute))
-        lines = ["".join(self.fields[max(first, 0) : first + 4]) for first in range(-1, _FIELDS, 4)]
-        return f"{self.prn:2}{epoch}{toc.second:5.1f}" + "\n   ".join(lines) + "\n"
+    values: list[float]
 
 
 def _labelled(text: str, label: str) -> Iterator[tuple[int, str]]:
@@ -76,23 +77,20 @@ def file_types(text: str) -> list[str]:
 
 def _slots(line: str, start: int, count: int) -> list[str]:
     """By column; failing that, as for a line that lost its indent, by the shape of the numbers."""
+    if usual := _USUAL_LINES[start, count].match(line):
+        return list(usual.groups(""))
     slots = [line[first : first + _WIDTH] for first in range(start, start + count * _WIDTH, _WIDTH)]
     good = [len(slot) == _WIDTH and bool(_SLOT.fullmatch(slot)) for slot in slots]
     if not line[:start].strip() and all(ok or not slot.strip() for slot, ok in zip(slots, good)):
         return [slot if ok else "" for slot, ok in zip(slots, good)]
     numbers = _NUMBERS.findall(line)
     if len(numbers) == count and not _NUMBERS.sub("", line).strip():
-        return [number.rjust(_WIDTH) if len(number) <= _WIDTH else _narrowed(number) for number in numbers]
+        return numbers
     return [slot if ok and not line[:start].strip() else "" for slot, ok in zip(slots, good)]
 
 
 def _value(number: str) -> float:
     return float(number.upper().replace("D", "E"))
-
-
-def _narrowed(number: str) -> str:
-    text = f"{_value(number):{_WIDTH}.12E}"
-    return text if len(text) == _WIDTH else ""
 
 
 def _clock_epoch(text: str) -> datetime | None:
@@ -119,11 +117,16 @@ def _record(match: re.Match[str]) -> Record | None:
         return None
     if not all(field or index in _OPTIONAL for index, field in enumerate(fields)):
         return None
-    return Record(int(match["prn"]), toc, tuple(field.upper() or _ZERO for field in fields))
+    values = " ".join([field or "0" for field in fields]).upper().replace("D", "E").split()
+    return Record(match["system"] or "G", int(match["number"]), toc, list(map(float, values)))
 
 
-def gps_records(text: str) -> Iterator[Record]:
-    """Every complete GPS LNAV record, repeats included.
+def _is_read(message: str | None) -> bool:
+    return message is None or message.split()[:3:2] in _MESSAGES
+
+
+def records(text: str, letters: Container[str]) -> Iterator[Record]:
+    """Every complete record of the systems with these letters, repeats included.
 
     A version 2 record does not name its system, so in joined files each header speaks for what follows it.
     """
@@ -131,8 +134,8 @@ def gps_records(text: str) -> Iterator[Record]:
     ends = [start for start, _ in headers[1:]] + [len(text)]
     for (start, kind), end in zip(headers, ends):
         for match in _RECORD.finditer(text, start, end) if kind.startswith("N") else ():
-            lnav = match["message"] is None or match["message"].split()[::2] == ["EPH", "LNAV"]
-            if lnav and (record := _record(match)):
+            wanted = (match["system"] or "G") in letters and _is_read(match["message"])
+            if wanted and (record := _record(match)):
                 yield record
 
 

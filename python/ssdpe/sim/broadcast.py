@@ -11,7 +11,7 @@ from ..gnss.ephemeris import Ephemeris, LeapSeconds, NavigationData
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
 from ..gnss.signal import Component
-from ..gnss.systems import Satellite, satellite_of
+from ..gnss.systems import Satellite, System, satellite_of
 from ..numerics.arrays import FloatArray, IntArray
 from .constellation import as_broadcast, invented_navigation
 from .scenario import ISSUE_GRID_S, Scenario
@@ -35,51 +35,56 @@ def start_and_navigation(scenario: Scenario) -> tuple[GpsTime, NavigationData]:
 
 
 def _flagged(record: Ephemeris, scenario: Scenario) -> Ephemeris:
+    system = satellite_of(record.prn, scenario.systems).system
     for flaw in scenario.flaws:
         if flaw.prn == record.prn:
             accuracy_m = record.accuracy_m if flaw.accuracy_m is None else flaw.accuracy_m
             record = replace(record, accuracy_m=accuracy_m, alert=record.alert or flaw.alert)
-            record = as_broadcast(record, satellite_of(record.prn, scenario.systems).system)
-    return replace(record, health=_ALL_SIGNALS_BAD) if record.prn in scenario.unhealthy else record
+            record = as_broadcast(record, system)
+    unhealthy = record.prn in scenario.unhealthy
+    return replace(record, health=_ALL_SIGNALS_BAD & system.health_mask) if unhealthy else record
 
 
 def _from_files(scenario: Scenario) -> tuple[GpsTime, NavigationData]:
     from ..io.rinex import read_navigation
 
-    names, start, duration_s = ", ".join(map(str, scenario.nav)), scenario.start, scenario.duration_s
-    navigation = read_navigation(list(scenario.nav))
-    systems = {each.prn: system for system in scenario.systems for each in system.satellites}
-    wanted = [(record, systems[record.prn]) for record in navigation.ephemerides if record.prn in systems]
-    for system in set(scenario.systems) - {system for _, system in wanted}:
-        raise SsdpeError(
-            f"{names}: no {system.label} record found. Give a mixed file, or change the systems."
-        )
-    records = tuple(
-        as_broadcast(record, system)
-        for record, system in wanted
-        if system.message is None or system.message.carries(record)
-    )
-    if 2 * len(records) <= len(wanted):
+    names, duration_s = ", ".join(map(str, scenario.nav)), scenario.duration_s
+    navigation = read_navigation(list(scenario.nav), scenario.systems)
+    by_system = {system: _sendable(navigation, system, names) for system in scenario.systems}
+    start = scenario.start or _middle([record for each in by_system.values() for record in each.ephemerides])
+    times = [start + float(seconds) for seconds in np.append(np.arange(0, duration_s, 600), duration_s)]
+    used: dict[Ephemeris, None] = {}
+    for system, own in by_system.items():
+        for time in times:
+            if not (current := own.current(time)):
+                first, last = (f"{toe.calendar():%Y-%m-%d %H:%M}" for toe in own.span())
+                raise SsdpeError(
+                    f"{names}: no ephemeris for {time.calendar():%Y-%m-%d %H:%M}; the {system.label} records "
+                    f"run from {first} to {last}. Change the start or the duration."
+                )
+            used |= dict.fromkeys(current.values())
+    leap_seconds = start.leap_seconds() if navigation.leap_seconds is None else navigation.leap_seconds
+    return start, NavigationData(tuple(used), navigation.ionosphere, leap_seconds)
+
+
+def _sendable(navigation: NavigationData, system: System, names: str) -> NavigationData:
+    """A system's records that its message can carry, rounded as they are sent."""
+    own = [record for record in navigation.ephemerides if record.prn - system.prn_offset in system.numbers]
+    if not own:
+        raise SsdpeError(f"{names}: no {system.label} record found. Give a mixed file, or fewer systems.")
+    records = [record for record in own if system.message is None or system.message.carries(record)]
+    if 2 * len(records) <= len(own):
         raise SsdpeError(
             f"{names}: most records do not fit the navigation message. Use broadcast ephemerides."
         )
-    navigation = replace(navigation, ephemerides=records)
-    if start is None:
-        bulk = sorted(record.toe for record in records)[len(records) // 2]
-        start = DEFAULT_START + (bulk.week - DEFAULT_START.week) * WEEK_S
-        start += round((bulk - start) / _PAGE_CYCLE_S) * _PAGE_CYCLE_S
-    times = [start + float(seconds) for seconds in np.append(np.arange(0, duration_s, 600), duration_s)]
-    current = [navigation.current(time) for time in times]
-    if not all(current):
-        first, last = (f"{time.calendar():%Y-%m-%d %H:%M}" for time in navigation.span())
-        missing = times[current.index({})].calendar()
-        raise SsdpeError(
-            f"{names}: no ephemeris for {missing:%Y-%m-%d %H:%M}; the records run from {first} to {last}. "
-            "Change the start or the duration."
-        )
-    used = dict.fromkeys(record for by_prn in current for record in by_prn.values())
-    leap_seconds = start.leap_seconds() if navigation.leap_seconds is None else navigation.leap_seconds
-    return start, NavigationData(tuple(used), navigation.ionosphere, leap_seconds)
+    return NavigationData(tuple(as_broadcast(record, system) for record in records))
+
+
+def _middle(records: list[Ephemeris]) -> GpsTime:
+    """Near the middle toe, and as long before an ionosphere page as the default start is."""
+    bulk = sorted(record.toe for record in records)[len(records) // 2]
+    start = DEFAULT_START + (bulk.week - DEFAULT_START.week) * WEEK_S
+    return start + round((bulk - start) / _PAGE_CYCLE_S) * _PAGE_CYCLE_S
 
 
 class Broadcast:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..gnss.errors import SsdpeError
 from ..gnss.geodesy import geodetic
+from ..gnss.systems import GPS, satellite_of
 from .rinex_writer import rinex_text
 from .sample_formats import encode_samples, labsat_ini, samples_per_word
 from .scenario import FORMATS, Scenario
@@ -164,8 +165,17 @@ def _case(simulator: Simulator, format: str, paths: dict[str, Path]) -> dict[str
         "bandwidth_hz": scenario.filter_hz,
         "zenith_cn0_dbhz": scenario.cn0_dbhz,
         "fade_from_to_db": _common_fade(scenario),
-        "elevation_deg": {f"{prn:02d}": round(angle, 1) for prn, angle in simulator.elevations_deg().items()},
+        "elevation_deg": _elevations_deg(simulator),
         "seed": scenario.seed,
+    }
+
+
+def _elevations_deg(simulator: Simulator) -> dict[str, float]:
+    """By name; GPS satellites on their own go by number."""
+    systems = simulator.scenario.systems
+    return {
+        f"{prn:02d}" if systems == (GPS,) else satellite_of(prn, systems).name: round(angle, 1)
+        for prn, angle in simulator.elevations_deg().items()
     }
 
 

@@ -4,19 +4,25 @@
 from collections.abc import Sequence
 
 from ..gnss.ephemeris import Ephemeris, NavigationData
-from ..gnss.systems import SYSTEMS, Satellite, System, satellite_of
+from ..gnss.gpstime import GpsTime
+from ..gnss.messages.inav.layout import NO_ACCURACY_M
+from ..gnss.systems import BEIDOU, GALILEO, GPS, QZSS, SYSTEMS, Satellite, System, satellite_of
+
+_INAV_SOURCES = 0b10_0000_0001  # from E1-B, with the clock for E1 and E5b
+_BEIDOU_FIRST_WEEK = 1356
 
 
 def rinex_text(navigation: NavigationData, systems: Sequence[System] = SYSTEMS) -> str:
     records = sorted(navigation.ephemerides, key=lambda record: (record.toc, record.prn))
-    lines = [f"{text:60}{label}" for text, label in _header(navigation)]
+    kind = "G: GPS" if all(record.prn in GPS.numbers for record in records) else "M: MIXED"
+    lines = [f"{text:60}{label}" for text, label in _header(navigation, kind)]
     lines += [line for record in records for line in _record(record, satellite_of(record.prn, systems))]
     return "\n".join(lines) + "\n"
 
 
-def _header(navigation: NavigationData) -> list[tuple[str, str]]:
+def _header(navigation: NavigationData, kind: str) -> list[tuple[str, str]]:
     lines = [
-        (f"{3.04:9.2f}{'':11}{'N: GNSS NAV DATA':20}G: GPS", "RINEX VERSION / TYPE"),
+        (f"{3.04:9.2f}{'':11}{'N: GNSS NAV DATA':20}{kind}", "RINEX VERSION / TYPE"),
         ("ssdpe simulate", "PGM / RUN BY / DATE"),
         ("For a simulated recording", "COMMENT"),
     ]
@@ -29,16 +35,28 @@ def _header(navigation: NavigationData) -> list[tuple[str, str]]:
 
 
 def _record(record: Ephemeris, satellite: Satellite) -> list[str]:
-    sent_s = record.toe.tow_s - 3600  # counted in the week of toe, and so negative at its start
+    toc, toe = (time + -record.time_offset_s for time in (record.toc, record.toe))  # on its own scale
     rows = (
         (record.af0, record.af1, record.af2),
         (record.iode, record.crs, record.delta_n, record.m0),
         (record.cuc, record.eccentricity, record.cus, record.sqrt_a),
-        (record.toe.tow_s, record.cic, record.omega0, record.cis),
+        (toe.tow_s, record.cic, record.omega0, record.cis),
         (record.i0, record.crc, record.omega, record.omega_dot),
-        (record.idot, 1, record.toe.week, 0),
-        (record.accuracy_m, record.health, record.tgd, record.iodc),
-        (sent_s, record.fit_interval_h),
+        *_last_rows(record, satellite.system, toe),
     )
-    leads = [f"{satellite.name} {record.toc.calendar():%Y %m %d %H %M %S}", *[" " * 4] * 7]
+    leads = [f"{satellite.name} {toc.calendar():%Y %m %d %H %M %S}", *[" " * 4] * 7]
     return [lead + "".join(f"{value:19.12E}" for value in row) for lead, row in zip(leads, rows)]
+
+
+def _last_rows(record: Ephemeris, system: System, toe: GpsTime) -> list[tuple[float, ...]]:
+    """The three lines in which the systems differ."""
+    sent_s = toe.tow_s - 3600  # counted in the week of toe, and so negative at its start
+    quality = record.accuracy_m, record.health
+    if system == GALILEO:
+        quality = -1 if record.accuracy_m >= NO_ACCURACY_M else record.accuracy_m, record.health
+        return [(record.idot, _INAV_SOURCES, toe.week, 0), (*quality, record.tgd, record.tgd), (toe.tow_s,)]
+    if system == BEIDOU:
+        week = toe.week - _BEIDOU_FIRST_WEEK
+        return [(record.idot, 0, week, 0), (*quality, record.tgd, record.tgd), (toe.tow_s, 0)]
+    fit = record.fit_interval_h > QZSS.fit_interval_h if system == QZSS else record.fit_interval_h
+    return [(record.idot, 1, toe.week, 0), (*quality, record.tgd, record.iodc), (sent_s, fit)]

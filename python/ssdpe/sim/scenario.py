@@ -2,14 +2,15 @@
 """What to simulate. Field names are the keys of a scenario file."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
 from ..gnss.place import Place
 from ..gnss.signal import GPS_L1CA
-from ..gnss.systems import GPS, System, parse_systems, satellite_of
+from ..gnss.systems import GPS, SYSTEMS, System, parse_satellite, parse_systems
 
 __all__ = ["Echo", "Scenario"]
 
@@ -145,12 +146,14 @@ class Scenario:
     oscillator_white_hz: float = 0.0  # white frequency noise: the RMS at L1 of a one-second mean
     flaws: tuple[Flaw, ...] = ()
     systems: tuple[System, ...] = (GPS,)  # or their names
+    time_offsets_ns: Mapping[str, float] = field(default_factory=dict, hash=False)  # ahead of GPS time
 
     def __post_init__(self) -> None:
         check_range("duration_s", self.duration_s, 0.001, LONGEST_S)
         check_range("seed", self.seed, 0, math.inf)
         check_range("start: the GPS week", self.start.week if self.start else None, 1, 5000)
         self._check_systems()
+        self._resolve_names()
         self._check_motion()
         self._check_sky()
         self._check_front_end()
@@ -177,17 +180,6 @@ class Scenario:
         """The files that a run reads."""
         return tuple(map(Path, (*self.nav, *([self.track] if self.track else []))))
 
-    @property
-    def named_prns(self) -> dict[str, tuple[int, ...]]:
-        """The satellites that each key singles out."""
-        return {
-            "prns": self.prns,
-            "unhealthy": self.unhealthy,
-            "echoes": tuple(echo.prn for echo in self.echoes),
-            "fades": tuple(prn for fade in self.fades for prn in fade.prns),
-            "flaws": tuple(flaw.prn for flaw in self.flaws),
-        }
-
     def _check_motion(self) -> None:
         if self.motion not in MOTIONS:
             raise SsdpeError(f"motion is {self.motion!r}. Choose from {', '.join(MOTIONS)}.")
@@ -205,15 +197,37 @@ class Scenario:
             "max_satellites", self.max_satellites, 1, sum(len(system.numbers) for system in self.systems)
         )
         check_range("the number of fades and echoes", len(self.fades) + len(self.echoes), 0, _MOST_EVENTS)
-        for key, prns in self.named_prns.items():
-            for prn in prns:
-                try:
-                    satellite_of(prn, self.systems)
-                except SsdpeError as error:
-                    raise SsdpeError(f"{key}: {error}") from None
+
+    def _resolve_names(self) -> None:
+        """A satellite may be given by name, like "E11"; from here on each is a PRN."""
+
+        def prn(key: str, given: int | str) -> int:
+            try:
+                return parse_satellite(given if isinstance(given, str) else int(given), self.systems).prn
+            except SsdpeError as error:
+                raise SsdpeError(f"{key}: {error}") from None
+
+        resolved: dict[str, Sequence[object]] = {
+            "prns": [prn("prns", each) for each in self.prns],
+            "unhealthy": [prn("unhealthy", each) for each in self.unhealthy],
+            "echoes": [replace(echo, prn=prn("echoes", echo.prn)) for echo in self.echoes],
+            "flaws": [replace(flaw, prn=prn("flaws", flaw.prn)) for flaw in self.flaws],
+            "fades": [
+                replace(fade, prns=tuple(prn("fades", each) for each in fade.prns)) for fade in self.fades
+            ],
+        }
+        for key, values in resolved.items():
+            object.__setattr__(self, key, tuple(values))
 
     def _check_systems(self) -> None:
         object.__setattr__(self, "systems", parse_systems(self.systems))
+        scales = sorted({system.time_scale for system in (*SYSTEMS, *self.systems)} - {GPS.time_scale})
+        for scale, offset_ns in self.time_offsets_ns.items():
+            if scale not in scales:
+                raise SsdpeError(
+                    f"time_offsets_ns: {scale[:20]!r} is not a time scale. Choose from {', '.join(scales)}."
+                )
+            check_range(f"time_offsets_ns: {scale}", offset_ns, -1e6, 1e6)
         for system in self.systems:
             signal = system.signal
             if (

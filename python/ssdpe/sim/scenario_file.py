@@ -53,8 +53,19 @@ def _list_of(parser: _Parser) -> _Parser:
     )
 
 
+def _satellite(value: Any, key: str) -> int | str:
+    """`Scenario` looks a name up among its systems."""
+    return value if isinstance(value, str) and value[:1].isalpha() else parse_count(value, key)
+
+
+def _time_offsets(value: Any, key: str) -> dict[str, float]:
+    if not isinstance(value, Mapping):
+        raise SsdpeError(f"{key}: give a number for each system, like {{galileo: 20, beidou: -35}}.")
+    return {str(name).lower(): parse_number(offset, f"{key}: {name}", "") for name, offset in value.items()}
+
+
 def _prns(value: Any, key: str) -> Any:
-    return _list_of(parse_count)(value.replace(",", " ").split() if isinstance(value, str) else value, key)
+    return _list_of(_satellite)(value.replace(",", " ").split() if isinstance(value, str) else value, key)
 
 
 def _record(kind: Any) -> _Parser:
@@ -84,10 +95,12 @@ def _file_name(value: Any, key: str) -> Path:
 
 
 _PARSERS: dict[str, _Parser] = {
-    **dict.fromkeys(("seed", "max_satellites", "bits", "prn"), parse_count),
+    **dict.fromkeys(("seed", "max_satellites", "bits"), parse_count),
     **dict.fromkeys(("real", "noise", "direct", "alert"), parse_switch),
     **dict.fromkeys(("prns", "unhealthy"), _prns),
     "systems": lambda value, key: parse_systems(value if isinstance(value, list) else str(value)),
+    "time_offsets_ns": _time_offsets,
+    "prn": _satellite,
     "start": _start,
     "place": parse_place,
     "motion": lambda value, key: str(value).strip().lower()[:40],

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Delay, carrier phase and strength of every signal that reaches the antenna."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -8,11 +9,10 @@ import numpy as np
 from ..gnss.atmosphere import pack_atmosphere
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.errors import SsdpeError
-from ..gnss.gpstime import GpsTime
 from ..gnss.orbit import pack_orbits
 from ..gnss.ranging import sight
 from ..gnss.signal import GPS_L1CA
-from ..gnss.systems import satellite_of
+from ..gnss.systems import GPS, Satellite, satellite_of
 from ..numerics.arrays import BoolArray, FloatArray
 from .broadcast import Broadcast, start_and_navigation
 from .oscillator import Oscillator
@@ -41,6 +41,7 @@ class Sky:
         phases = np.random.default_rng(scenario.seed).random(max(self.prns))
         self._phase_cycles = phases[np.array(self.prns) - 1]
         satellites = [satellite_of(prn, scenario.systems) for prn in self.prns]
+        self._untold_m = np.array([self._clock_error_m(satellite) for satellite in satellites])
         self.codes = [(each, component) for each in satellites for component in each.signal.components]
         # The kernel adds each component of each direct signal and echo on its own.
         code_prns = [satellite.prn for satellite, _ in self.codes]
@@ -68,9 +69,7 @@ class Sky:
     def paths(self, edges_s: FloatArray, noise_density: float) -> Paths:
         """The signals over the blocks between `edges_s`: first the direct ones, then the echoes."""
         range_m, ionosphere_m, elevation_rad = self._look(self.prns, edges_s)
-        range_m = range_m + self.clock(edges_s)[0][:, None]
-        for flaw in self._scenario.flaws:
-            range_m[:, self.prns.index(flaw.prn)] += flaw.clock_error_m
+        range_m = range_m + self.clock(edges_s)[0][:, None] + self._untold_m
         cycles = self._phase_cycles - (range_m - 2 * ionosphere_m) / GPS_L1CA.wavelength_m
         range_m, cycles = range_m[:, self._satellite], cycles[:, self._satellite]
         for path, echo in enumerate(self._scenario.echoes, len(self.prns)):
@@ -95,6 +94,12 @@ class Sky:
             periods[:, self._code == code] = sent_s[:, self._code == code] / period_s - (first - 1) * per_bit
             rows.append(self._broadcast.modulation(satellite, component, first - 1, last - first + 3))
         return periods, np.array([np.resize(row, max(map(len, rows))) for row in rows])
+
+    def _clock_error_m(self, satellite: Satellite) -> float:
+        """What its ephemeris does not tell: its own flaw, and its system's time less GPS time."""
+        ahead_s = 1e-9 * self._scenario.time_offsets_ns.get(satellite.system.time_scale, 0.0)
+        flaws_m = sum(flaw.clock_error_m for flaw in self._scenario.flaws if flaw.prn == satellite.prn)
+        return flaws_m - SPEED_OF_LIGHT_MPS * ahead_s
 
     def _path_prns(self) -> list[int]:
         return [*self.prns, *(echo.prn for echo in self._scenario.echoes)]
@@ -143,25 +148,30 @@ class Sky:
         in_view = [
             known[s] for s in highest_first if elevations_deg[:, s].max() >= scenario.elevation_mask_deg
         ]
-        _require(scenario.prns, in_view, "prns", self.start)
+        self._require("prns", scenario.prns, in_view)
         chosen = [prn for prn in in_view if prn in (scenario.prns or in_view)][: scenario.max_satellites]
         if not chosen:
             raise SsdpeError(
                 "no satellite is in view. Lower elevation_mask_deg, or change the place or time."
             )
-        for key in ("echoes", "fades", "flaws"):
-            _require(scenario.named_prns[key], chosen, key, self.start)
+        self._require("echoes", [echo.prn for echo in scenario.echoes], chosen)
+        self._require("fades", [prn for fade in scenario.fades for prn in fade.prns], chosen)
+        self._require("flaws", [flaw.prn for flaw in scenario.flaws], chosen)
         return tuple(sorted(chosen))
+
+    def _require(self, key: str, prns: Sequence[int], present: list[int]) -> None:
+        def name(prn: int) -> str:
+            satellite = satellite_of(prn, self._scenario.systems)
+            return str(prn) if satellite.system == GPS else satellite.name
+
+        for prn in prns:
+            if prn not in present:
+                raise SsdpeError(
+                    f"{key}: PRN {name(prn)} is not in the simulated sky at "
+                    f"{self.start.utc():%Y-%m-%d %H:%M} UTC. "
+                    f"Choose from {', '.join(map(name, sorted(present)))}."
+                )
 
 
 def _during(event: Fade | Echo, t_s: FloatArray) -> BoolArray:
     return (event.start_s <= t_s) & (t_s < event.end_s)
-
-
-def _require(prns: tuple[int, ...], present: list[int], key: str, start: GpsTime) -> None:
-    for prn in prns:
-        if prn not in present:
-            raise SsdpeError(
-                f"{key}: PRN {prn} is not in the simulated sky at {start.utc():%Y-%m-%d %H:%M} UTC. "
-                f"Choose from {', '.join(map(str, sorted(present)))}."
-            )

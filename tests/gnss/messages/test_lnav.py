@@ -8,7 +8,7 @@ from gnuradio.ssdpe.gnss.gpstime import GpsTime
 from gnuradio.ssdpe.gnss.messages.lnav import layout
 from gnuradio.ssdpe.gnss.messages.lnav.decoder import LnavCollector, SubframeSync
 from gnuradio.ssdpe.gnss.messages.lnav.encoder import LeapSeconds, as_broadcast, subframe_bits, with_parity
-from gnuradio.ssdpe.gnss.systems import satellite_of
+from gnuradio.ssdpe.gnss.systems import QZSS, satellite_of
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -153,3 +153,21 @@ def test_scheduled_leap_takes_effect_at_midnight_utc():
     for tow_s, expected in ((86418, 18), (86424, 19)):
         bits = np.concatenate([announced, message(GpsTime(2190, tow_s), 1)])
         assert collect(bits).leap_seconds == expected
+
+
+@pytest.mark.parametrize(("health", "fit_h", "usable"), [(1, 2, True), (15, 4, True), (16, 2, False)])
+def test_qzss_has_its_own_orbits_health_fit_flag_and_pages(health, fit_h, usable):
+    orbit = {"sqrt_a": 6493.5, "eccentricity": 0.075, "i0": 0.001}
+    record = as_broadcast(replace(RECORD, prn=199, health=health, fit_interval_h=fit_h, **orbit))
+    bits = np.concatenate([QZSS.message.encode(START + 6 * n, record, IONOSPHERE, LEAP) for n in range(5)])
+    collector = QZSS.message.collector(satellite_of(199))
+    for frame in QZSS.message.synchroniser().push(0.5 - bits):
+        collector.add(frame, START)
+    assert collector.ephemeris == replace(record, health=health & 16) and collector.ephemeris.usable == usable
+    assert (collector.ionosphere, collector.leap_seconds, collect(bits).ephemeris) == (None, None, None)
+
+
+def test_the_hint_that_fits_best_gives_the_week():
+    collector = LnavCollector(satellite_of(7))
+    collector.add(complete(message())[0], GpsTime(2900, 0), GpsTime(1170, 0))
+    assert collector.week == 2190 - 1024

@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""LNAV, the message of L1 C/A."""
+"""LNAV, the message of GPS and QZSS L1 C/A."""
 
 from .. import Message
-from .decoder import LnavCollector, SubframeSync
-from .encoder import as_broadcast, carries, subframe_bits
+from .decoder import LnavCollector, QzssCollector, SubframeSync
+from .encoder import as_broadcast, carries, qzss_subframe_bits, subframe_bits
 from .layout import SUBFRAME_S
 
 LNAV = Message(SubframeSync, LnavCollector, SUBFRAME_S, subframe_bits, as_broadcast, carries)
+QZSS_LNAV = Message(SubframeSync, QzssCollector, SUBFRAME_S, qzss_subframe_bits, as_broadcast, carries)

@@ -3,12 +3,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ...constants import WEEK_S
 from ...ephemeris import Ephemeris, Klobuchar
 from ...gpstime import GpsTime, resolve_week
 from .. import Collector, Frame
+from ..fields import PART_LIFE_S, nearest_time, read_elements
 from . import layout
 from .layout import SUBFRAME_BITS, SUBFRAME_S, SUBFRAME_WORDS, WORD_BITS
 
@@ -19,8 +20,6 @@ _HEADER_BITS = 2 * WORD_BITS
 _PREAMBLE_SHIFT = _HEADER_BITS - 8
 _MOST_MISSED_BITS = 6
 _KEPT_BITS = (1 << SUBFRAME_BITS + _HEADER_BITS) - 1
-# An issue number may be used again after six hours.
-_SUBFRAME_LIFE_S = 4 * 3600
 
 
 @dataclass(frozen=True)
@@ -126,35 +125,26 @@ class SubframeSync:
         return other is not None and other.tow_s == (frame.tow_s + step * SUBFRAME_S) % WEEK_S
 
 
-def _nearest(tow_s: float, near: GpsTime) -> GpsTime:
-    return GpsTime(near.week + round((near.tow_s - tow_s) / WEEK_S), tow_s)
-
-
 def _ephemeris(satellite: "Satellite", subframes: dict[int, int], now: GpsTime) -> Ephemeris | None:
-    """From the joined words of subframes 1 to 3, if they belong together and describe a GPS orbit."""
+    """From the joined words of subframes 1 to 3, if they belong together and describe a possible orbit."""
     issues = {layout.ISSUE[number].count(data) for number, data in subframes.items()}
     if len(subframes) < 3 or len(issues) > 1:
         return None
     toc_s, toe_s, iode = layout.TOC.read(subframes[1]), layout.TOE.read(subframes[2]), issues.pop()
-    elements: dict[str, Any] = {
-        name: field.read(data)
-        for number, data in subframes.items()
-        for name, field in layout.ELEMENTS[number].items()
-    }
+    system = satellite.system
     record = Ephemeris(
         satellite.prn,
-        _nearest(toc_s, now),
-        _nearest(toe_s, now),
+        nearest_time(toc_s, now),
+        nearest_time(toe_s, now),
         iode=iode,
         iodc=layout.IODC_HIGH.count(subframes[1]) << 8 | iode,
-        health=layout.HEALTH.count(subframes[1]),
+        health=layout.HEALTH.count(subframes[1]) & system.health_mask,
         accuracy_m=layout.ACCURACIES_M[layout.ACCURACY_INDEX.count(subframes[1])],
-        fit_interval_h=6.0 if layout.LONG_FIT.count(subframes[2]) else 4.0,
-        **elements,
-        **satellite.system.constants,
+        fit_interval_h=system.fit_interval_h + 2 * layout.LONG_FIT.count(subframes[2]),
+        **read_elements(layout.ELEMENTS, subframes),
+        **system.constants,
     )
-    in_orbit = 5000 < record.sqrt_a < 5300 and record.eccentricity < 0.05 and 0.8 < record.i0 < 1.15
-    return record if in_orbit and max(toc_s, toe_s) < WEEK_S else None
+    return record if system.orbit_limits.admit(record) and max(toc_s, toe_s) < WEEK_S else None
 
 
 def _ionosphere(page: int) -> Klobuchar:
@@ -174,6 +164,8 @@ def _leap_seconds(page: int, now: GpsTime | None) -> int | None:
 
 
 class LnavCollector(Collector):
+    reads_pages = True
+
     def __init__(self, satellite: "Satellite") -> None:
         super().__init__(satellite)
         self._tow_s = 0.0
@@ -189,14 +181,18 @@ class LnavCollector(Collector):
             best = min(near, key=lambda time: abs(resolve_week(count, time) - time.week), default=None)
             self.week = resolve_week(count, best)
         elif self.week is not None:
-            self.week = _nearest(frame.tow_s, GpsTime(self.week, self._tow_s)).week
+            self.week = nearest_time(frame.tow_s, GpsTime(self.week, self._tow_s)).week
         self._tow_s = frame.tow_s
         now = None if self.week is None else GpsTime(self.week, frame.tow_s)
         if frame.subframe <= 3:
             self._frames[frame.subframe] = frame
             if now is not None:
                 self.ephemeris = _ephemeris(self.satellite, self._fresh_subframes(now), now) or self.ephemeris
-        elif frame.subframe == 4 and layout.PAGE_ID.count(data) == layout.IONOSPHERE_PAGE_ID:
+        elif (
+            self.reads_pages
+            and frame.subframe == 4
+            and layout.PAGE_ID.count(data) == layout.IONOSPHERE_PAGE_ID
+        ):
             self.ionosphere, self._utc_page = _ionosphere(data), data
         self.alert = bool(layout.ALERT.count(data))
         if self.ephemeris:
@@ -208,5 +204,9 @@ class LnavCollector(Collector):
         return {
             number: layout.join_words(frame.words)
             for number, frame in self._frames.items()
-            if abs(now - _nearest(frame.tow_s, now)) < _SUBFRAME_LIFE_S
+            if abs(now - nearest_time(frame.tow_s, now)) < PART_LIFE_S
         }
+
+
+class QzssCollector(LnavCollector):
+    reads_pages = False  # its subframes 4 and 5 are not laid out as those of GPS

@@ -1,15 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """From an ephemeris to the bits that a satellite sends. Almanac pages are sent as dummies."""
 
-import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ....numerics.arrays import IntArray
 from ...ephemeris import Ephemeris, Klobuchar, LeapSeconds
 from ...gpstime import GpsTime
+from ..fields import fits, rounded
 from . import layout
 
 _PAGES = 25
@@ -20,26 +19,12 @@ _DUMMY_PAGE = int("10" * 92, 2)
 
 def as_broadcast(record: Ephemeris) -> Ephemeris:
     """The ephemeris rounded to what the message can carry."""
-    elements: dict[str, Any] = {
-        name: field.read(field.place(getattr(record, name)))
-        for fields in layout.ELEMENTS.values()
-        for name, field in fields.items()
-    }
-    return replace(
-        record, accuracy_m=layout.ACCURACIES_M[layout.accuracy_index(record.accuracy_m)], **elements
-    )
+    accuracy_m = layout.ACCURACIES_M[layout.accuracy_index(record.accuracy_m)]
+    return replace(rounded(layout.ELEMENTS, record), accuracy_m=accuracy_m)
 
 
 def carries(record: Ephemeris) -> bool:
-    """Elements fitted to precise orbits may overflow their fields, or have a toe that cannot be sent."""
-    rounded = as_broadcast(record)
-    errors_in_units = (
-        math.remainder(getattr(rounded, name) - getattr(record, name), math.tau) / field.unit
-        for fields in layout.ELEMENTS.values()
-        for name, field in fields.items()
-    )
-    on_grid = record.toe.tow_s % layout.TOE.unit == 0 and record.toc.tow_s % layout.TOC.unit == 0
-    return on_grid and max(map(abs, errors_in_units)) < 1
+    return fits(layout.ELEMENTS, layout.TOE.unit, record)
 
 
 def subframe_bits(
@@ -57,6 +42,13 @@ def subframe_bits(
     else:
         data |= layout.DATA_ID.place(1) | _DUMMY_PAGE
     return with_parity(layout.split_words(data))
+
+
+def qzss_subframe_bits(
+    start: GpsTime, record: Ephemeris, ionosphere: Klobuchar | None, leap: LeapSeconds
+) -> IntArray:
+    """As GPS's, except that the fit flag stands for more than two hours rather than four."""
+    return subframe_bits(start, replace(record, fit_interval_h=record.fit_interval_h + 2), ionosphere, leap)
 
 
 def with_parity(words: list[int]) -> IntArray:

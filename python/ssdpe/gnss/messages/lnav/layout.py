@@ -2,9 +2,9 @@
 """Layout of the L1 C/A navigation message (IS-GPS-200, 20.3), shared by its encoder and decoder."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from ...constants import SEMICIRCLE_RAD
+from ..fields import Field
 
 PREAMBLE = 0b10001011
 DATA_BITS = 24
@@ -68,53 +68,31 @@ def split_words(data: int) -> list[int]:
     return [data >> DATA_BITS * index & DATA_MASK for index in reversed(range(SUBFRAME_WORDS))]
 
 
-@dataclass(frozen=True)
-class Field:
-    """A number that starts at data bit `bit` of word `word`, both counted from 1."""
-
-    word: int
-    bit: int
-    width: int
-    unit: float = 1
-    signed: bool = False
-
-    @property
-    def _shift(self) -> int:
-        return DATA_BITS * (SUBFRAME_WORDS + 1 - self.word) - (self.bit - 1) - self.width
-
-    def count(self, data: int) -> int:
-        """The field as an integer, from a subframe's joined words."""
-        raw = data >> self._shift & (1 << self.width) - 1
-        return raw - (1 << self.width) if self.signed and raw >> self.width - 1 else raw
-
-    def read(self, data: int) -> float:
-        return float(self.count(data) * self.unit)
-
-    def place(self, value: float) -> int:
-        """The field's share of the joined words. It wraps, as angles and week numbers must."""
-        return round(value / self.unit) % (1 << self.width) << self._shift
+def _field(word: int, bit: int, width: int, unit: float = 1, signed: bool = False) -> Field:
+    """The number that starts at data bit `bit` of word `word`, both counted from 1."""
+    return Field(DATA_BITS * (SUBFRAME_WORDS + 1 - word) - (bit - 1) - width, width, unit, signed)
 
 
 def _signed(word: int, bit: int, width: int, power: int, unit: float = 1.0) -> Field:
-    return Field(word, bit, width, 2.0**power * unit, signed=True)
+    return _field(word, bit, width, 2.0**power * unit, signed=True)
 
 
 # Every subframe.
-TLM_PREAMBLE = Field(1, 1, 8)
-NEXT_TOW = Field(2, 1, 17, SUBFRAME_S)
-ALERT = Field(2, 18, 1)
-SUBFRAME_ID = Field(2, 20, 3)
+TLM_PREAMBLE = _field(1, 1, 8)
+NEXT_TOW = _field(2, 1, 17, SUBFRAME_S)
+ALERT = _field(2, 18, 1)
+SUBFRAME_ID = _field(2, 20, 3)
 
 # Subframes 1 to 3.
-WEEK = Field(3, 1, 10)
-L2_CODES = Field(3, 11, 2)
-ACCURACY_INDEX = Field(3, 13, 4)
-HEALTH = Field(3, 17, 6)
-IODC_HIGH = Field(3, 23, 2)
-TOC = Field(8, 9, 16, 16)
-TOE = Field(10, 1, 16, 16)
-LONG_FIT = Field(10, 17, 1)
-ISSUE = {1: Field(8, 1, 8), 2: Field(3, 1, 8), 3: Field(10, 1, 8)}
+WEEK = _field(3, 1, 10)
+L2_CODES = _field(3, 11, 2)
+ACCURACY_INDEX = _field(3, 13, 4)
+HEALTH = _field(3, 17, 6)
+IODC_HIGH = _field(3, 23, 2)
+TOC = _field(8, 9, 16, 16)
+TOE = _field(10, 1, 16, 16)
+LONG_FIT = _field(10, 17, 1)
+ISSUE = {1: _field(8, 1, 8), 2: _field(3, 1, 8), 3: _field(10, 1, 8)}
 ELEMENTS = {
     1: {
         "tgd": _signed(7, 17, 8, -31),
@@ -127,9 +105,9 @@ ELEMENTS = {
         "delta_n": _signed(4, 1, 16, -43, SEMICIRCLE_RAD),
         "m0": _signed(4, 17, 32, -31, SEMICIRCLE_RAD),
         "cuc": _signed(6, 1, 16, -29),
-        "eccentricity": Field(6, 17, 32, 2.0**-33),
+        "eccentricity": _field(6, 17, 32, 2.0**-33),
         "cus": _signed(8, 1, 16, -29),
-        "sqrt_a": Field(8, 17, 32, 2.0**-19),
+        "sqrt_a": _field(8, 17, 32, 2.0**-19),
     },
     3: {
         "cic": _signed(3, 1, 16, -29),
@@ -144,12 +122,12 @@ ELEMENTS = {
 }
 
 # Subframes 4 and 5, and page 18 of subframe 4.
-DATA_ID = Field(3, 1, 2)
-PAGE_ID = Field(3, 3, 6)
+DATA_ID = _field(3, 1, 2)
+PAGE_ID = _field(3, 3, 6)
 ALPHA = (_signed(3, 9, 8, -30), _signed(3, 17, 8, -27), _signed(4, 1, 8, -24), _signed(4, 9, 8, -24))
 BETA = (_signed(4, 17, 8, 11), _signed(5, 1, 8, 14), _signed(5, 9, 8, 16), _signed(5, 17, 8, 16))
-UTC_WEEK = Field(8, 17, 8)
-LEAP_NOW = Field(9, 1, 8, signed=True)
-LEAP_WEEK = Field(9, 9, 8)
-LEAP_DAY = Field(9, 17, 8)
-LEAP_NEXT = Field(10, 1, 8, signed=True)
+UTC_WEEK = _field(8, 17, 8)
+LEAP_NOW = _field(9, 1, 8, signed=True)
+LEAP_WEEK = _field(9, 9, 8)
+LEAP_DAY = _field(9, 17, 8)
+LEAP_NEXT = _field(10, 1, 8, signed=True)

@@ -1,0 +1,41 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The C/A Gold codes of GPS and QZSS: the sequence G1, plus G2 with a satellite's delay."""
+
+from functools import cache
+
+import numpy as np
+
+from ...numerics.arrays import FloatArray, IntArray
+from . import levels
+
+# In chips, for G01 to G32 (IS-GPS-200, table 3-Ia) and J01 to J10 (IS-QZSS-PNT, PRN 193 to 202).
+_GPS_DELAYS = """
+    5 6 7 8 17 18 139 140 141 251 252 254 255 256 257 258
+    469 470 471 472 473 474 509 512 513 514 515 516 859 860 861 862
+"""
+_QZSS_DELAYS = "339 208 711 189 263 537 663 942 173 900"
+
+
+@cache
+def _shift_register_output(taps: tuple[int, ...]) -> IntArray:
+    stages = [1] * 10
+    output = []
+    for _ in range(1023):
+        output.append(stages[9])
+        stages = [sum(stages[tap - 1] for tap in taps) % 2, *stages[:9]]
+    return np.array(output)
+
+
+def _gold_code(delays: str, number: int) -> FloatArray:
+    g1, g2 = _shift_register_output((3, 10)), _shift_register_output((2, 3, 6, 8, 9, 10))
+    return levels(g1 ^ np.roll(g2, int(delays.split()[number - 1])))
+
+
+@cache
+def ca_code(number: int) -> FloatArray:
+    return _gold_code(_GPS_DELAYS, number)
+
+
+@cache
+def qzss_ca_code(number: int) -> FloatArray:
+    return _gold_code(_QZSS_DELAYS, number)
