@@ -122,8 +122,14 @@ parameters:
     dtype: real
     default: '5'
     hide: part
+-   id: systems
+    label: Systems
+    dtype: string
+    default: ''
+    options: ['', gps, 'gps,galileo', galileo, beidou]
+    option_labels: [All, GPS, GPS and Galileo, Galileo, BeiDou]
 -   id: exclude
-    label: Exclude PRNs
+    label: Exclude Satellites
     category: Advanced
     dtype: string
     default: ''
@@ -208,6 +214,7 @@ templates:
             bandwidth=${bandwidth},
             shape='${shape}',
             elevation_mask_deg=${elevation_mask_deg},
+            systems=${systems},
             exclude=${exclude},
             ionosphere='${ionosphere}',
             troposphere='${troposphere}',

@@ -9,6 +9,7 @@ from functools import cache
 from ..frontend.span import Span
 from ..gnss.signal import Signal
 from ..gnss.systems import Satellite
+from .long_codes import LongSnapshot
 from .snapshot import Observation, Snapshot, snapshot_rate_hz, without_leaks
 
 BAND_HZ = 7500.0  # satellite Doppler, an aircraft's, and some to spare
@@ -26,7 +27,7 @@ def snapshots_of(span: Span) -> Snapshots:
     @cache
     def snapshot(signal: Signal) -> Snapshot:
         taken = span.take((snapshot_rate_hz(signal), 0))
-        return Snapshot(signal, taken.samples, taken.real)
+        return (LongSnapshot if signal.has_long_code else Snapshot)(signal, taken.samples, taken.real)
 
     return snapshot
 
@@ -37,7 +38,7 @@ def find_all(
     """`most_ms` limits the coarse search to the snapshot's beginning."""
 
     def find(satellite: Satellite, snapshot: Snapshot) -> Observation | None:
-        return snapshot.find(satellite, low_hz, high_hz, most_ms // satellite.signal.period_ms or None)
+        return snapshot.find(satellite, low_hz, high_hz, -(-most_ms // satellite.signal.period_ms) or None)
 
     satellites = list(satellites)
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:

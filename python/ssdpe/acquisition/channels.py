@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..correlator.bits import EdgeFinder
+from ..correlator.cn0 import may_be_leak
 from ..correlator.doppler_search import DopplerSearch
 from ..correlator.table import Correlator, Replicas
-from ..correlator.wipeoff import Correlation
+from ..correlator.wipeoff import Correlation, correlate, cycle_ms
 from ..frontend.span import Span
 from ..gnss.constants import LIGHT_MS_M, WEEK_MS
 from ..gnss.ephemeris_store import EphemerisStore
@@ -22,7 +23,7 @@ from ..gnss.systems import Satellite, System
 from ..numerics.arrays import ComplexArray, IntArray
 from .bands import snapshots_of
 from .collective import Slack, detect_collectively
-from .snapshot import SNR_S, Observation, fine_doppler
+from .snapshot import LEAK_WIDTH_HZ, SNR_S, Observation, fine_doppler
 from .telemetry import Telemetry
 
 CHANNEL_REACH_M = 150.0
@@ -30,6 +31,8 @@ _EARLY_LATE_CHIPS = 0.4095
 _LEAST_CN0_HZ = 300.0  # 25 dB-Hz; the loops do not hold below it
 _READABLE_CN0_HZ = 700.0
 _COLLAPSE = 0.45  # of the power so far; then the codes may have jumped
+_SIDE_EVIDENCE = 40.0
+_FALSE_LOCK_HZ, _FALSE_LOCK_MS = 15.0, 200
 _MOST_WEAK_S = 0.5
 _MOST_SILENCE_S = 20.0  # without a whole frame, the lock is false
 _MOST_APART_MS = 50  # between the times that two satellites send at one instant
@@ -47,18 +50,28 @@ class _Channel:
     slip_ms_per_s: float = 0.0  # the code's rate that the carrier does not account for
     week_offset_ms: int | None = None  # from its own count to the time of week
     frames: int = 0
+    sides: tuple[float, float] = (0.0, 0.0)  # evidence that the main peak lies before, or after
 
     def steer(self, late: float, slow: float, snr: float, span: Span) -> None:
         """`late` and `slow` are the imbalances of delay and of Doppler."""
         signal, duration_s = self.satellite.signal, span.duration_s
         gain = min(10 * duration_s, 0.5)
-        error_ms = -late * (1 - _EARLY_LATE_CHIPS) * signal.chip_m / LIGHT_MS_M
+        error_ms = -late * (1 - _EARLY_LATE_CHIPS) * signal.chip_m / signal.steepness / LIGHT_MS_M
         self.code_ms += gain * error_ms
         self.slip_ms_per_s += gain * gain / 8 * error_ms / duration_s
         # Half a lobe to either side, the imbalance is twice the error in lobes.
         self.doppler_hz -= min(2 * gain, 0.7) * min(duration_s / SNR_S, 1) * slow / 2 / duration_s
         self.cn0_hz += gain * (snr / duration_s - self.cn0_hz)
         self.strong_s = span.middle_s if self.cn0_hz > _LEAST_CN0_HZ else self.strong_s
+
+    def leave_side_peak(self, earlier: float, later: float) -> None:
+        """Bump-jumping: takes by how much the neighbouring peaks' SNRs exceed the tracked one's."""
+        self.sides = (max(self.sides[0] + earlier, 0.0), max(self.sides[1] + later, 0.0))
+        if max(self.sides) > _SIDE_EVIDENCE:
+            self.code_ms += math.copysign(
+                self.satellite.signal.side_peak_m / LIGHT_MS_M, self.sides[0] - self.sides[1]
+            )
+            self.sides = (0.0, 0.0)
 
 
 def _replicas(channels: list[_Channel], ahead_s: float = 0.0) -> Replicas:
@@ -70,12 +83,12 @@ def _replicas(channels: list[_Channel], ahead_s: float = 0.0) -> Replicas:
     return Replicas(satellites, np.array([each.code_ms for each in channels]) + ahead_ms, doppler_hz)
 
 
-def correlate(correlator: Correlator, span: Span, replicas: Replicas) -> Correlation:
-    return Correlation(correlator, span.at(correlator.format).samples, span.duration_s, replicas)
+def _edge_finder(satellite: Satellite) -> EdgeFinder:
+    return EdgeFinder(cycle_ms(satellite) // satellite.signal.period_ms)
 
 
 def _edges(channels: list[_Channel]) -> IntArray:
-    return np.array([each.edges.best for each in channels])
+    return np.array([each.edges.best for each in channels]) * channels[0].satellite.signal.period_ms
 
 
 def _imbalance(values: ComplexArray) -> list[float]:
@@ -104,14 +117,17 @@ class TrackingChannels:
     def cn0_hz(self) -> dict[Satellite, float]:
         return {satellite: each.cn0_hz for satellite, each in self._channels.items()}
 
+    def systems_being_read(self) -> set[System]:
+        return {satellite.system for satellite, each in self._channels.items() if each.frames}
+
     def clear(self) -> None:
         self._channels.clear()
 
     def add(self, observations: Iterable[Observation], span: Span) -> None:
         self._advance(span.clock_s)
         for seen in observations:
-            if (satellite := seen.satellite) not in self._channels:
-                edges, now_s = EdgeFinder(satellite.signal.bit_ms), span.clock_s
+            if (satellite := seen.satellite) not in self._channels and satellite.system.message:
+                edges, now_s = _edge_finder(satellite), span.clock_s
                 channel = _Channel(
                     satellite, seen.code_ms, seen.doppler_hz, seen.snr / SNR_S, edges, now_s, now_s
                 )
@@ -138,10 +154,11 @@ class TrackingChannels:
         by_system = defaultdict(list)
         for satellite, channel in self._channels.items():
             by_system[satellite.system].append(channel)
-        return [
-            (channels, correlate(self._correlators[system], span, _replicas(channels)))
-            for system, channels in by_system.items()
-        ]
+        groups = []
+        for system, channels in by_system.items():
+            samples = span.at((correlator := self._correlators[system]).format).samples
+            groups.append((channels, correlate(correlator, samples, span.duration_s, _replicas(channels))))
+        return groups
 
     def track(self, span: Span) -> float:
         """One epoch. Gives the milliseconds of samples, modulo 1, that it found to be lost."""
@@ -150,7 +167,7 @@ class TrackingChannels:
         if not all(correlation.noise > 0 for _, correlation in groups):
             return 0.0
         shift_hz = self._find_shift(groups, span)
-        level = sum(correlation.signs(_edges(channels))[1][0].sum() for channels, correlation in groups)
+        level = sum(correlation.wipe(_edges(channels)).strength[0].sum() for channels, correlation in groups)
         collapsed = not shift_hz and level < _COLLAPSE * span.duration_s * sum(self.cn0_hz().values())
         jump_ms = self._find_jump(span) if collapsed and not self._collapsed else 0.0
         self._collapsed = collapsed and not jump_ms
@@ -169,12 +186,15 @@ class TrackingChannels:
         self._search = self._search or DopplerSearch(wavelength_m, span.duration_s)
         if 2 * sum(each.edges.sure is not None for each in self._channels.values()) <= len(self):
             return 0.0
-        found = self._search.find([correlation.sums([_edges(channels)]) for channels, correlation in groups])
+        found = self._search.find([correlation.sums(_edges(channels)) for channels, correlation in groups])
         return -found[0] / wavelength_m if found else 0.0
 
     def _find_jump(self, span: Span) -> float:
         """The part of a millisecond by which all codes have moved on together, or 0."""
-        expected = _replicas(list(self._channels.values()), -span.duration_s / 2)
+        cheap = [each for each in self._channels.values() if not each.satellite.signal.has_long_code]
+        expected = _replicas(
+            cheap if len(cheap) >= 4 else list(self._channels.values()), -span.duration_s / 2
+        )
         before, chips = (
             dict(zip(expected.satellites, expected.code_ms)),
             expected.satellites[0].signal.chips_per_ms,
@@ -190,24 +210,36 @@ class TrackingChannels:
     def _close_loops(self, channels: list[_Channel], correlation: Correlation, span: Span) -> None:
         for channel, powers in zip(channels, correlation.edge_powers()):
             channel.edges.add(powers[None], correlation.noise)
-        signs, strength = correlation.signs(_edges(channels))
-        self._telemetry[channels[0].satellite.system].add(correlation, span.middle_s + self._lost_s)
-        curves, signal, sides = (
-            correlation.curves(signs),
-            correlation.signal,
-            np.array([[-1.0, 1.0]] * len(channels)),
-        )
-        late = _imbalance(curves.at_ranges(sides * _EARLY_LATE_CHIPS * signal.chip_m))
+        wiped, signal = correlation.wipe(_edges(channels)), correlation.signal
+        self._telemetry[correlation.system].add(correlation, wiped, span.middle_s + self._lost_s)
+        curves = correlation.curves(wiped, np.array([each.cn0_hz * span.duration_s for each in channels]))[0]
+        sides = np.array([[-1.0, 1.0]] * len(channels))
+        late = _imbalance(curves.at_ranges(sides * _EARLY_LATE_CHIPS * signal.chip_m / signal.steepness))
         slow = _imbalance(curves.at_rates(sides * signal.wavelength_m / span.duration_s / 2))
-        for channel, *errors in zip(channels, late, slow, strength[0].tolist()):
-            channel.steer(errors[0], errors[1], errors[2], span)
+        for channel, longer, lower, snr in zip(channels, late, slow, wiped.strength[0].tolist()):
+            channel.steer(longer, lower, snr, span)
+        if signal.side_peak_m:
+            peaks = (
+                np.abs(curves.at_ranges(np.outer(np.ones(len(channels)), [-1, 0, 1]) * signal.side_peak_m))
+                ** 2
+            )
+            for channel, (before, middle, after) in zip(channels, (peaks / correlation.noise).tolist()):
+                channel.leave_side_peak(before - middle, after - middle)
 
     def poll(self) -> None:
         """Read new bits, and drop the channels that have lost their signal. Call a few times a second."""
         self._polls += 1
-        for satellite, channel in list(self._channels.items()):
+        figures = np.array([(each.cn0_hz, each.doppler_hz) for each in self._channels.values()]).reshape(
+            -1, 2
+        )
+        leaks = may_be_leak(figures[:, 0].copy(), figures[:, 1].copy(), LEAK_WIDTH_HZ)
+        for (satellite, channel), leak in zip(list(self._channels.items()), leaks):
+            # A leak carries the strong satellite's bits, and so would decode its ephemeris.
+            if leak and not satellite.signal.has_long_code:
+                del self._channels[satellite]
+                continue
             if channel.edges.sure is not None:
-                self._read(channel, channel.edges.sure)
+                self._read(channel, channel.edges.sure * satellite.signal.period_ms % satellite.signal.bit_ms)
             if (
                 self._clock_s - channel.strong_s > _MOST_WEAK_S
                 or self._clock_s - channel.heard_s > _MOST_SILENCE_S
@@ -227,13 +259,10 @@ class TrackingChannels:
     def _leave_false_lock(self, channel: _Channel) -> None:
         """An FLL that also chooses the bits can settle half a bit rate or more from the carrier."""
         satellite, bit_ms = channel.satellite, channel.satellite.signal.bit_ms
-        sums = self._telemetry[satellite.system].recent(satellite, 10 * bit_ms)
-        if (
-            len(sums) >= 5 * bit_ms
-            and abs(offset_hz := fine_doppler(sums, bit_ms, 1e-3, 100.0)[0]) > 300 / bit_ms
-        ):
-            channel.doppler_hz += offset_hz
-            channel.edges = EdgeFinder(bit_ms)
+        sums = self._telemetry[satellite.system].recent(satellite, _FALSE_LOCK_MS)
+        offset_hz = fine_doppler(sums, bit_ms, 1e-3, 100.0)[0] if len(sums) >= _FALSE_LOCK_MS / 2 else 0.0
+        if abs(offset_hz) > _FALSE_LOCK_HZ:
+            channel.doppler_hz, channel.edges = channel.doppler_hz + offset_hz, _edge_finder(satellite)
 
     def observations(self) -> list[Observation]:
         """At the middle of the last epoch tracked, strongest first."""
@@ -254,7 +283,7 @@ class TrackingChannels:
             if sum(abs(code_ms - other) < _MOST_APART_MS for other in timed.values()) <= (
                 0 if each.frames else 1
             ):
-                code_ms, modulo_ms = each.code_ms + (each.edges.sure or 0), signal.bit_ms
+                code_ms, modulo_ms = each.code_ms + (each.edges.sure or 0) * signal.period_ms, signal.bit_ms
             snr = each.cn0_hz * SNR_S
             sigma_m = math.hypot(0.2 * signal.chip_m / math.sqrt(snr), 10.0)
             found.append(Observation(each.satellite, code_ms, each.doppler_hz, snr, sigma_m, modulo_ms))

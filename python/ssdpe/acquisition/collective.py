@@ -5,16 +5,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from ..correlator.table import Replicas
 from ..gnss.constants import LIGHT_MS_M
-from ..gnss.systems import Satellite
 from ..numerics.arrays import FloatArray
 from .bands import Snapshots
-from .snapshot import Observation, Snapshot
+from .snapshot import Observation
 
-_COHERENT_PERIODS = 10
 _BAND_HZ, _STEP_HZ = 500.0, 50.0  # the shared Doppler is searched band by band
 
 
@@ -26,21 +23,11 @@ class Slack:
     doppler_hz: float
 
 
-def _power_map(
-    snapshot: Snapshot, satellite: Satellite, doppler_hz: float, offsets_hz: FloatArray
-) -> FloatArray:
-    """(offset, lag), in units of the mean."""
-    spectra, removed_hz = snapshot.aligned_spectra(satellite, doppler_hz)
-    size = snapshot.periods // max(snapshot.periods // _COHERENT_PERIODS, 1)
-    sums = fft.ifft(spectra[: snapshot.periods // size * size], overwrite_x=True).reshape(
-        -1, size, snapshot.lags
+def _fold(power: FloatArray, period_ms: int, lags: int) -> FloatArray:
+    """(offset, lag) with `lags` in one millisecond, each the best of the cells that fall on it."""
+    return (
+        power if power.shape[1] == lags else power.reshape(len(power), period_ms, lags, -1).max(axis=(1, 3))
     )
-    cycles = np.outer(doppler_hz - removed_hz + offsets_hz, np.arange(size) * snapshot.signal.period_s)
-    turns = np.exp(-2j * np.pi * cycles).astype(np.complex64)
-    power = np.zeros((len(offsets_hz), snapshot.lags), np.float32)
-    for block in sums:
-        power += np.abs(turns @ block) ** 2
-    return power / (np.mean(power) + 1e-30)
 
 
 def _widen(power: FloatArray, offsets: int, lags: int) -> FloatArray:
@@ -58,7 +45,11 @@ def detect_collectively(
     `expected` holds at the snapshot's start, but for a delay and a Doppler that all share; `span_hz`
     bounds that Doppler. Knowing where to look lowers the threshold by some 4 dB.
     """
-    satellites, lags = expected.satellites, snapshots(expected.satellites[0].signal).lags
+    rows = [s for s, each in enumerate(expected.satellites) if snapshots(each.signal).periods]
+    satellites, doppler_hz = [expected.satellites[s] for s in rows], expected.doppler_hz[rows]
+    if not satellites:
+        return []
+    lags = min(snapshots(each.signal).lags // each.signal.period_ms for each in satellites)
     slack_steps, slack_lags = (
         math.ceil(slack.doppler_hz / _STEP_HZ),
         math.ceil(slack.range_m / LIGHT_MS_M * lags),
@@ -66,34 +57,41 @@ def detect_collectively(
     reach = round(_BAND_HZ / _STEP_HZ / 2) + slack_steps
     offsets_hz, own_lags = (
         np.arange(-reach, reach + 1) * _STEP_HZ,
-        np.round(-expected.code_ms * lags).astype(int),
+        np.round(-expected.code_ms[rows] * lags).astype(int),
     )
     bands, best_total = math.ceil(span_hz / _BAND_HZ - 0.5), -math.inf
     for shared_hz in np.arange(-bands, bands + 1) * _BAND_HZ:
         trial = [
-            np.roll(
-                _power_map(snapshots(each.signal), each, doppler_hz + shared_hz, offsets_hz), -lag, axis=1
-            )
-            for each, doppler_hz, lag in zip(satellites, expected.doppler_hz, own_lags)
+            snapshots(each.signal).power_map(each, centre_hz, offsets_hz)
+            for each, centre_hz in zip(satellites, doppler_hz + shared_hz)
         ]
-        total = np.sum([_widen(each, slack_steps, slack_lags) for each in trial], axis=0)
+        total = np.sum(
+            [
+                _widen(
+                    np.roll(_fold(power, each.signal.period_ms, lags), -lag, axis=1), slack_steps, slack_lags
+                )
+                for each, power, lag in zip(satellites, trial, own_lags)
+            ],
+            axis=0,
+        )
         if total.max() > best_total:
-            best_total, maps, centres_hz = total.max(), trial, expected.doppler_hz + shared_hz
+            best_total, maps, centres_hz = total.max(), trial, doppler_hz + shared_hz
             row, shift = np.unravel_index(total.argmax(), total.shape)
 
-    near = np.ix_(
-        row + np.arange(2 * slack_steps + 1), (shift + np.arange(-slack_lags, slack_lags + 1)) % lags
-    )
     found = []
     for satellite, centre_hz, own_lag, power in zip(satellites, centres_hz, own_lags, maps):
-        nearby = np.zeros_like(power)
+        snapshot, nearby = snapshots(satellite.signal), np.zeros_like(power)
+        on_grid = np.arange(snapshot.lags) // (snapshot.lags // satellite.signal.period_ms // lags)
+        columns = np.flatnonzero((on_grid - own_lag - shift + slack_lags) % lags <= 2 * slack_lags)
+        near = np.ix_(row + np.arange(2 * slack_steps + 1), columns)
         nearby[near] = power[near]
         # Its own peak comes first: the place or the time may be further off than was thought.
         choices = [(power, power.size * (2 * bands + 1))] if power.max() > nearby.max() else []
         for cells, count in [*choices, (nearby, power[near].size / 20)]:
             offset, lag = np.unravel_index(cells.argmax(), cells.shape)
-            doppler_hz, snapshot = centre_hz + offsets_hz[offset], snapshots(satellite.signal)
-            if observation := snapshot.refine(satellite, doppler_hz, int(lag + own_lag), _STEP_HZ, count):
+            if observation := snapshot.refine(
+                satellite, centre_hz + offsets_hz[offset], int(lag), _STEP_HZ, count
+            ):
                 found.append(observation)
                 break
     return sorted(found, key=lambda each: -each.snr)

@@ -99,14 +99,20 @@ class Locator:
 
     def explain(self, found: Sequence[Observation], clock_s: float) -> str:
         """Why these satellites give no position yet."""
+        systems = {each.system for each in self._store.satellites}
+        if not any(each.message or self._store.knows(each) for each in systems):
+            return f"{systems.pop().label}'s message is not read, so it needs its orbits from --nav"
         if len(found) < 4:
             return (
                 f"only {len(found)} of the 4 satellites needed were found"
                 if found
-                else "no GPS satellites found"
+                else f"no {self._store.satellites[0].system.label} satellites found"
             )
         if obstacle := self.obstacle():
             return obstacle
+        if not any(each.satellite.system.message for each in found):
+            label = found[0].satellite.system.label
+            return f"{label}'s message is not read, so it needs --nav, --time and --near that fit"
         if not self._store.given.ephemerides:
             return WAITING + "no RINEX file (--nav) was given"
         if self.hints.time is None:

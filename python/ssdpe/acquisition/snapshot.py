@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import gammainccinv
 
+from ..correlator.cn0 import may_be_leak
 from ..gnss.signal import Signal
 from ..gnss.systems import Satellite
 from ..numerics.arrays import ComplexArray, FloatArray, vector_kernel
@@ -18,8 +19,10 @@ MOST_SNR = 620.0  # an observation's SNR levels off here, as the code's own side
 SNR_S = 0.02  # the time that an observation's SNR refers to
 FALSE_ALARM = 1e-4  # per satellite searched
 _LEAK = 1 / 40  # a peak this far below the strongest may be that one's cross-correlation
+LEAK_WIDTH_HZ = 30.0  # the error of two measured Dopplers
 _FINE_STEP_HZ = 4.0
-_FINE_LAGS = np.linspace(-1.25, 1.25, 11)
+_FINE_LAGS = tuple(np.linspace(-1.25, 1.25, 11))
+_COHERENT_MS = 10  # in a collective search, where the bits are not known
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,7 @@ class Snapshot:
         self.transforms = 0  # work done so far
         self.bin_hz = 0.5 / signal.period_s
         blocks = samples[: self.periods * self.lags].reshape(-1, self.lags)
-        blocks = blocks / (np.abs(blocks).mean() + 1e-30)
+        blocks = blocks / (np.abs(blocks).sum() / max(blocks.size, 1) + 1e-30)
         half_turn = np.exp(-1j * np.pi * np.arange(blocks.size) / self.lags).reshape(blocks.shape)
         self._spectra = [fft.fft(each.astype(np.complex64)) for each in (blocks, blocks * half_turn)]
 
@@ -106,25 +109,41 @@ class Snapshot:
         """How fast the code's peak moves: sampling and tuning share an oscillator."""
         return -self.lags * doppler_hz / self.signal.carrier_hz
 
-    def aligned_spectra(self, satellite: Satellite, doppler_hz: float) -> tuple[ComplexArray, float]:
+    def aligned_spectra(
+        self, satellite: Satellite, doppler_hz: float, periods: int | None = None
+    ) -> tuple[ComplexArray, float]:
         """(period, harmonic) with the code's drift taken out; and the Doppler that was taken out."""
         doppler_bin = round(doppler_hz / self.bin_hz)
-        spectra = self._cross_spectra(satellite, doppler_bin)
+        spectra = self._cross_spectra(satellite, doppler_bin, periods)
         _turn_rows(spectra, np.exp(2j * np.pi * fft.fftfreq(self.lags) * self._lags_per_period(doppler_hz)))
         return spectra, doppler_bin * self.bin_hz
 
     def strongest(
-        self, satellite: Satellite, low_hz: float, high_hz: float, periods: int | None = None
+        self, satellite: Satellite, low_hz: float, high_hz: float, periods: int | None = None, stride: int = 1
     ) -> tuple[float, int, float]:
         """Doppler, lag and height over the mean of the best cell, adding the periods' powers."""
         best = (0.0, 0, 0.0)
-        for doppler_bin in range(round(low_hz / self.bin_hz), round(high_hz / self.bin_hz) + 1):
+        for doppler_bin in range(round(low_hz / self.bin_hz), round(high_hz / self.bin_hz) + stride, stride):
             sums = fft.ifft(self._cross_spectra(satellite, doppler_bin, periods), overwrite_x=True)
             doppler_hz = doppler_bin * self.bin_hz
             lag, height = _peak(sums, self._lags_per_period(doppler_hz))
             if height > best[2]:
                 best = (doppler_hz, lag, height)
         return best
+
+    def power_map(self, satellite: Satellite, doppler_hz: float, offsets_hz: FloatArray) -> FloatArray:
+        """(offset, lag), in units of the mean."""
+        spectra, removed_hz = self.aligned_spectra(satellite, doppler_hz)
+        size = self.periods // max(self.periods * self.signal.period_ms // _COHERENT_MS, 1)
+        sums = fft.ifft(spectra[: self.periods // size * size], overwrite_x=True).reshape(-1, size, self.lags)
+        cycles = np.outer(doppler_hz - removed_hz + offsets_hz, np.arange(size) * self.signal.period_s)
+        turns, power = (
+            np.exp(-2j * np.pi * cycles).astype(np.complex64),
+            np.zeros((len(cycles), self.lags), np.float32),
+        )
+        for block in sums:
+            power += np.abs(turns @ block) ** 2
+        return power / (np.mean(power) + 1e-30)
 
     def refine(
         self, satellite: Satellite, doppler_hz: float, lag: int, span_hz: float, cells: float
@@ -138,7 +157,7 @@ class Snapshot:
         groups, per_bit = weights.shape
         spectra *= (weights.ravel()[: self.periods] * back).astype(np.complex64)[:, None]
         summed = np.add.reduceat(spectra, np.arange(groups) * per_bit)
-        power = (np.abs(summed @ _fine_turns(self.lags)) ** 2).sum(0)
+        power = (np.abs(summed @ fine_turns(self.lags, _FINE_LAGS)) ** 2).sum(0)
         noise = float((np.abs(summed) ** 2).sum()) / groups  # the mean over all lags: a tone counts as noise
         best = int(power.argmax())
         trials = cells * (1 + span_hz / 12) * 4 * 1.7**groups  # Doppler, edge and signs were all chosen
@@ -164,12 +183,17 @@ class Snapshot:
 def without_leaks(observations: Iterable[Observation], strongest_snr: float = 0.0) -> list[Observation]:
     """Strongest first, and without those that may be another satellite's cross-correlation."""
     ordered = sorted(observations, key=lambda observation: -observation.snr)
-    return [each for each in ordered if each.snr >= _LEAK * max(ordered[0].snr, strongest_snr)]
+    strongest_snr = max([strongest_snr, *(each.snr for each in ordered)])
+    # The strong ones' SNRs have levelled off, and what they leak has not.
+    true_snr = np.array([each.snr / max(1 - each.snr / MOST_SNR, 0.2) for each in ordered])
+    leaks = may_be_leak(true_snr, np.array([each.doppler_hz for each in ordered]), LEAK_WIDTH_HZ)
+    return [each for each, leak in zip(ordered, leaks) if each.snr >= _LEAK * strongest_snr and not leak]
 
 
 @lru_cache(4)
-def _fine_turns(lags: int) -> ComplexArray:
-    return np.exp(2j * np.pi * fft.fftfreq(lags)[:, None] * _FINE_LAGS).astype(np.complex64)
+def fine_turns(lags: int, shifts: tuple[float, ...]) -> ComplexArray:
+    """(harmonic, shift): takes a cross spectrum to its correlation at those lags."""
+    return np.exp(2j * np.pi * fft.fftfreq(lags)[:, None] * shifts).astype(np.complex64)
 
 
 @vector_kernel

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..correlator.table import Table
-from ..correlator.wipeoff import Correlation
+from ..correlator.wipeoff import Correlation, Wiped
 from ..gnss.constants import WEEK_MS
 from ..gnss.messages import Frame, FrameSync
 from ..gnss.systems import Satellite
@@ -31,7 +31,8 @@ class _Reader:
 class Telemetry:
     """Keeps one system's recent sums, one per millisecond, on a carrier that is continuous across epochs.
 
-    Bits are told apart by comparing each with the one before, which needs no phase lock.
+    Bits are told apart by comparing each with the one before, which needs no phase lock. A pilot gives
+    the phase itself.
     """
 
     def __init__(self) -> None:
@@ -44,10 +45,11 @@ class Telemetry:
         self._readers.pop(satellite, None)
         self._spans.of(tuple(each for each in self._spans.items if each != satellite))
 
-    def add(self, correlation: Correlation, clock_s: float) -> None:
-        satellites = correlation.replicas.satellites
-        turns = _follow_carriers(self._carriers.of(satellites), correlation.replicas.doppler_hz, clock_s)
-        _store(self._sums.of(satellites), self._spans.of(satellites), correlation.table, turns)
+    def add(self, correlation: Correlation, wiped: Wiped, clock_s: float) -> None:
+        satellites, (table, turns) = correlation.replicas.satellites, correlation.symbols(wiped)
+        if turns is None:
+            turns = _follow_carriers(self._carriers.of(satellites), correlation.replicas.doppler_hz, clock_s)
+        _store(self._sums.of(satellites), self._spans.of(satellites), table, turns)
 
     def _held(self, satellite: Satellite) -> tuple[ComplexArray, int, int]:
         """The ring of sums, and the oldest and newest millisecond in it."""
@@ -55,9 +57,10 @@ class Telemetry:
         return self._sums.array[self._sums.items.index(satellite)], max(first, newest - _KEPT_MS + 1), newest
 
     def recent(self, satellite: Satellite, count: int) -> ComplexArray:
-        """Up to `count` of the newest finished sums."""
+        """Up to `count` of the newest finished sums, from the start of a code period."""
         sums, oldest, newest = self._held(satellite)
-        return sums[np.arange(max(oldest, newest - count), newest) % _KEPT_MS]
+        first = max(oldest, newest - count)
+        return sums[np.arange(first + -first % satellite.signal.period_ms, newest) % _KEPT_MS]
 
     def read(self, satellite: Satellite, edge: int) -> list[tuple[Frame, int]]:
         """New frames, each with the milliseconds to add to this satellite's count to get its time of week."""
@@ -69,7 +72,8 @@ class Telemetry:
             begin = oldest + -(oldest + edge) % bit_ms
             reader = self._readers[satellite] = _Reader(edge, begin, begin, message.synchroniser())
         count = max(newest - reader.next_ms, 0) // bit_ms
-        symbols = _detect(sums, reader.next_ms, count, bit_ms, reader.last)
+        totals = _add_symbols(sums, reader.next_ms, count, bit_ms)
+        symbols = totals.real if satellite.signal.pilot else _compare_with_last(totals, reader.last)
         reader.next_ms += count * bit_ms
         return [
             (frame, (round(frame.tow_s * 1e3) - reader.first_ms - frame.first_bit * bit_ms) % WEEK_MS)
@@ -102,12 +106,17 @@ def _store(sums: ComplexArray, spans: IntArray, table: Table, turns: ComplexArra
 
 
 @short_kernel
-def _detect(sums: ComplexArray, begin: int, count: int, bit_ms: int, last: ComplexArray) -> FloatArray:
-    symbols = np.empty(count)
-    for n in range(count):
-        total = 0j
-        for ms in range(begin + n * bit_ms, begin + (n + 1) * bit_ms):
-            total += sums[ms % _KEPT_MS]
+def _add_symbols(sums: ComplexArray, begin: int, count: int, bit_ms: int) -> ComplexArray:
+    totals = np.zeros(count, np.complex128)
+    for ms in range(count * bit_ms):
+        totals[ms // bit_ms] += sums[(begin + ms) % _KEPT_MS]
+    return totals
+
+
+@short_kernel
+def _compare_with_last(totals: ComplexArray, last: ComplexArray) -> FloatArray:
+    symbols = np.empty(len(totals))
+    for n, total in enumerate(totals):
         if (total * last[0].conjugate()).real < 0:
             last[1] = -last[1]
         last[0], symbols[n] = total, last[1].real

@@ -2,7 +2,7 @@
 """Turns the receiver's arguments, typed as people type them, into settings, hints and a solver."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sized
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from datetime import datetime
 from inspect import signature
@@ -18,7 +18,7 @@ from ..gnss.ephemeris import NavigationData
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
 from ..gnss.place import Place
-from ..gnss.systems import GPS
+from ..gnss.systems import SYSTEMS, System, parse_satellite, parse_systems
 from ..io.values import input_names, parse_number, parse_place, parse_time
 from ..receiver.settings import Settings, check_choice
 from ..receiver.solver_engine import SolverEngine
@@ -28,6 +28,7 @@ NavArgument = str | Path | Iterable[str | Path] | NavigationData
 TimeArgument = str | datetime | GpsTime | Iterable[float] | None
 PlaceArgument = str | Iterable[float] | Place | None
 PointsArgument = str | Path | Design | tuple[ArrayLike, ArrayLike]
+SystemsArgument = str | Sequence[str | System]
 PrnsArgument = str | int | Iterable[int | str]
 
 
@@ -53,6 +54,7 @@ class Arguments:
     reach_m: float = 0.0
     ionosphere: str = "klobuchar"
     troposphere: str = "saastamoinen"
+    systems: SystemsArgument = ""
     method: str = "ss"
     filter: str = "kalman"
     dynamics: str = "car"
@@ -91,6 +93,7 @@ class Arguments:
             excluded_prns=read_prns(self.exclude),
             ionosphere=self.ionosphere,
             troposphere=self.troposphere,
+            systems=parse_systems(self.systems) if _is_given(self.systems) else SYSTEMS,
         )
 
     def solver(self) -> SolverEngine:
@@ -132,7 +135,7 @@ def read_hints(nav: NavArgument, time: TimeArgument, near: PlaceArgument) -> Hin
         return Hints(NavigationData(), when, where)
     from ..io.rinex import read_navigation
 
-    return Hints(read_navigation(paths), when, where)
+    return Hints(read_navigation(paths, SYSTEMS), when, where)
 
 
 def whole_number(value: Any, name: str) -> int:
@@ -143,14 +146,13 @@ def whole_number(value: Any, name: str) -> int:
 
 
 def read_prns(prns: PrnsArgument) -> frozenset[int]:
-    """From any collection, or text like "3, G11"."""
+    """From any collection, or text like "3, E11"."""
     text = " ".join(map(str, prns)) if isinstance(prns, Iterable) and not isinstance(prns, str) else str(prns)
     words = re.findall(r"[^\s,;\[\]()]+", text.upper())
-    numbers = [word.removeprefix("G").removesuffix(".0") for word in words]
-    for number in numbers:
-        if not (number.isascii() and number.isdigit() and len(number) < 4 and int(number) in GPS.numbers):
-            raise SsdpeError(f"cannot exclude satellite {number!r}: give PRNs from 1 to 32, like 3,11")
-    return frozenset(map(int, numbers))
+    try:
+        return frozenset(parse_satellite(word.removesuffix(".0")).prn for word in words)
+    except SsdpeError as error:
+        raise SsdpeError(f"cannot exclude that: {error} Write them like 3,E11,C23.") from None
 
 
 def read_design(points: PointsArgument) -> Design:

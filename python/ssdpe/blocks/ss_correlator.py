@@ -9,7 +9,15 @@ from contextlib import ExitStack
 import numpy as np
 from gnuradio import gr
 
-from ..api.arguments import Arguments, NavArgument, PlaceArgument, PointsArgument, PrnsArgument, TimeArgument
+from ..api.arguments import (
+    Arguments,
+    NavArgument,
+    PlaceArgument,
+    PointsArgument,
+    PrnsArgument,
+    SystemsArgument,
+    TimeArgument,
+)
 from ..gnss.errors import SsdpeError
 from ..navigation.epoch import Epoch
 from ..numerics.arrays import ComplexArray
@@ -58,6 +66,7 @@ class ss_correlator(Guarded, gr.sync_block):
         reach_m: float = 0.0,
         ionosphere: str = "klobuchar",
         troposphere: str = "saastamoinen",
+        systems: SystemsArgument = "",
     ) -> None:
         arguments = Arguments.of(locals())
         samp_rate, settings = arguments.rate_hz(), arguments.settings()

@@ -5,7 +5,15 @@ from dataclasses import replace
 
 from gnuradio import gr
 
-from ..api.arguments import Arguments, NavArgument, PlaceArgument, PointsArgument, PrnsArgument, TimeArgument
+from ..api.arguments import (
+    Arguments,
+    NavArgument,
+    PlaceArgument,
+    PointsArgument,
+    PrnsArgument,
+    SystemsArgument,
+    TimeArgument,
+)
 from .gsdpe_solver import gsdpe_solver
 from .solver_base import Solver
 from .ss_correlator import ss_correlator
@@ -46,6 +54,7 @@ class ssdpe_receiver(gr.hier_block2):
         grid_beta_mps: float = 0.0,
         ionosphere: str = "klobuchar",
         troposphere: str = "saastamoinen",
+        systems: SystemsArgument = "",
     ) -> None:
         arguments = Arguments.of(locals())
         arguments = replace(arguments, reach_m=arguments.grid().reach_m)

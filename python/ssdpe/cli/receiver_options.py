@@ -39,7 +39,11 @@ _GROUPS: Groups = {
         "dynamics": ("PRESET", "static, pedestrian, car (default) or aircraft"),
         "bandwidth": ("HZ", "two-sided width of the band to use (default: all that was recorded)"),
         "elevation_mask": ("DEGREES", "leave out lower satellites (default: 5)"),
-        "exclude": ("PRNS", "satellites to leave out, like 3,11"),
+        "exclude": ("SATELLITES", "satellites to leave out, like 3,E11,C23; a bare number is GPS"),
+        "systems": (
+            "LIST",
+            "any of gps,galileo,beidou,qzss (default: all that the band and the orbits allow)",
+        ),
         "epoch_ms": ("MS", "length of an epoch, from 2 to 100 (default: 20)"),
         "alpha": ("N", "sampling intervals on each axis: 2 (default), 4 or 6"),
         "beta_m": ("M", "step between position points (default: 150)"),
@@ -133,7 +137,7 @@ def receiver_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
     for key in ("method", "filter", "dynamics", "shape", "ionosphere", "troposphere"):
         if key in options:
             arguments[key] = str(options[key]).strip().lower().replace("-", "_")
-    arguments |= {key: options[key] for key in ("exclude", "points") if key in options}
+    arguments |= {key: options[key] for key in ("exclude", "points", "systems") if key in options}
     return arguments | {"single_grid": parse_switch(options.get("single_grid", False), "--single-grid")}
 
 
@@ -149,9 +153,10 @@ def start_reading_navigation(options: Mapping[str, Any]) -> Callable[[], Navigat
     from .background import in_background
 
     def read() -> NavigationData:
+        from ..gnss.systems import SYSTEMS
         from ..io.rinex import read_navigation
 
-        return read_navigation(options["nav"])
+        return read_navigation(options["nav"], SYSTEMS)
 
     return in_background(read) if any(options.get("nav", ())) else None
 

@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Finds the edges of the data bits, and their signs, in the correlator's sums.
+"""Finds the edges and signs of data bits and secondary codes in the correlator's sums.
 
 An edge `e` means that a bit begins with each millisecond p for which p + e is a multiple of the bit.
 """
 
 import numpy as np
 
-from ..numerics.arrays import ComplexArray, FloatArray, IntArray, short_kernel
+from ..numerics.arrays import ComplexArray, FloatArray, IntArray, short_kernel, short_vector_kernel
 
 _SURE = 100.0  # lead in fitted power, over the noise, at which an edge is beyond doubt
 _MEMORY = 200.0  # no edge falls further behind, so that a slip is noticed soon
@@ -30,13 +30,62 @@ def _add_bits(prompts: ComplexArray, to_edge: int, bit_ms: int, signs: FloatArra
 
 
 @short_kernel
-def edge_powers(prompts: ComplexArray, first_ms: IntArray, bit_ms: int) -> FloatArray:
-    """(satellite, edge): the power that wiping the bits would give."""
-    powers, signs = np.empty((len(prompts), bit_ms)), np.empty(prompts.shape[1])
-    for s in range(len(prompts)):
-        for edge in range(bit_ms):
-            powers[s, edge] = _add_bits(prompts[s], -(first_ms[s] + edge) % bit_ms, bit_ms, signs)
+def edge_powers(prompts: ComplexArray, first_ms: IntArray, bit_ms: int, period_ms: int = 1) -> FloatArray:
+    """(satellite, edge): the power that wiping the bits would give, for edges a code period apart."""
+    powers, signs = np.empty((len(prompts), bit_ms // period_ms)), np.empty(prompts.shape[1])
+    for s, n in np.ndindex(powers.shape):
+        powers[s, n] = _add_bits(prompts[s], -(first_ms[s] + n * period_ms) % bit_ms, bit_ms, signs)
     return powers
+
+
+@short_vector_kernel
+def secondary_powers(
+    prompts: ComplexArray, first_ms: IntArray, period_ms: int, codes: FloatArray
+) -> FloatArray:
+    """(satellite, shift): the power that wiping a secondary code would give. `codes` holds each twice."""
+    length = codes.shape[1] // 2
+    powers = np.empty((len(prompts), length))
+    for s in range(len(prompts)):
+        re, im, total = np.zeros(length, np.float32), np.zeros(length, np.float32), np.complex64(0)
+        for p in range(prompts.shape[1]):
+            total += prompts[s, p]
+            if (first_ms[s] + p + 1) % period_ms == 0 or p == prompts.shape[1] - 1:
+                chips = codes[s, (first_ms[s] + p) // period_ms % length :]
+                for n in range(length):
+                    re[n], im[n] = re[n] + chips[n] * total.real, im[n] + chips[n] * total.imag
+                total = np.complex64(0)
+        for n in range(length):
+            powers[s, n] = re[n] * re[n] + im[n] * im[n]
+    return powers
+
+
+@short_kernel
+def secondary_signs(
+    prompts: ComplexArray, first_ms: IntArray, period_ms: int, codes: FloatArray, noise: float
+) -> tuple[FloatArray, FloatArray]:
+    """As `bit_signs`, for a pilot whose secondary codes begin at millisecond 0."""
+    signs, strength = np.empty(prompts.shape), np.ones((2, len(prompts)))
+    for s in range(len(prompts)):
+        total = 0j
+        for p in range(prompts.shape[1]):
+            signs[s, p] = codes[s, (first_ms[s] + p) // period_ms % codes.shape[1]]
+            total += signs[s, p] * prompts[s, p]
+        strength[0, s] = (total.real**2 + total.imag**2) / noise - 1
+    return signs, strength
+
+
+@short_kernel
+def symbol_signs(values: FloatArray, first_ms: IntArray, bit_ms: int) -> FloatArray:
+    """(satellite, ms): the sign of each symbol, from prompts that a pilot has turned onto the real axis."""
+    signs = np.empty(values.shape)
+    for s in range(len(values)):
+        begin, total = 0, 0.0
+        for p in range(values.shape[1]):
+            total += values[s, p]
+            if (first_ms[s] + p + 1) % bit_ms == 0 or p == values.shape[1] - 1:
+                signs[s, begin : p + 1] = -1.0 if total < 0 else 1.0
+                begin, total = p + 1, 0.0
+    return signs
 
 
 @short_kernel

@@ -6,12 +6,13 @@ import math
 import numpy as np
 
 from ..gnss.systems import Satellite
-from ..numerics.arrays import FloatArray, IntArray, short_kernel
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, short_kernel
 from ..numerics.rows import Rows
 
 _HISTORY = 128  # epochs
 _LEAST_SNR = 0.8  # 16 dB-Hz at 20 ms
-_CROSS_CORRELATION = 1 / 200  # a signal this far below the strongest may be only that one's leak
+# The worst cross-correlation of C/A codes is 21 dB down, and noise may double what is measured of it.
+_LEAK, _ON_LINE_LEAK = 1 / 200, 1 / 60
 
 
 class Cn0Estimator:
@@ -26,6 +27,19 @@ class Cn0Estimator:
     def update(self, satellites: tuple[Satellite, ...], strength: FloatArray) -> FloatArray:
         """Signal power over the noise of one correlation; 0 where no signal can be shown."""
         return _update(self._history.of(satellites), self._lengths.of(satellites), strength)
+
+
+@short_kernel
+def may_be_leak(snr: FloatArray, doppler_hz: FloatArray, width_hz: float) -> BoolArray:
+    """Which signals may be only a stronger one's cross-correlation.
+
+    Codes of 1 ms leak most where the Dopplers differ by whole kilohertz, to within `width_hz`.
+    """
+    leaks = np.zeros(len(snr), np.bool_)
+    for s, other in np.ndindex(len(snr), len(snr)):
+        on_line = abs((doppler_hz[s] - doppler_hz[other] + 500) % 1000 - 500) < width_hz
+        leaks[s] |= snr[s] < (_ON_LINE_LEAK if on_line else _LEAK) * snr[other]
+    return leaks
 
 
 @short_kernel
@@ -59,7 +73,4 @@ def _update(history: FloatArray, lengths: IntArray, strength: FloatArray) -> Flo
         # Noise alone passes about once in ten thousand; its tail is long when few epochs are averaged.
         if total / used > max(3.5 * math.sqrt(variance / used) + 4.5 / used, _LEAST_SNR):
             snr[s] = total / used
-    floor = _CROSS_CORRELATION * snr.max()
-    for s in range(len(lengths)):
-        snr[s] = snr[s] if snr[s] >= floor else 0.0
     return snr

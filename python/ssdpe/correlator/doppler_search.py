@@ -22,6 +22,7 @@ _FALLEN = 0.7  # of the last epoch's power; then the signals may have left the m
 _BANDS = 7  # on either side, so that a step of 3.7 kHz is found at once
 _STRONG_SNR = 200.0  # of all satellites together; no side lobe of a real sky reaches it
 _NEAR_EVIDENCE, FAR_EVIDENCE = 12.0, 40.0  # log-likelihood for a shift of nothing, and of a lobe or more
+_LEAST_COHERENCE, _SPREAD_BY_NOISE = 0.85, 6.0  # noise alone spreads a satellite by 2.4 times its own power
 _ALLOWANCE = 0.8  # per epoch and root of a satellite, so that noise gathers no evidence
 _OFF_PEAK_RATIO, _OFF_PEAK_SNR = 1.25, 15.0  # by which a satellite's own peak must beat the replica's Doppler
 
@@ -152,3 +153,24 @@ class DopplerSearch:
     def _power(self, sums: Sums, to_edge: IntArray, bands: int) -> FloatArray:
         turns = _turns(sums.pieces.shape[1], self._half)
         return _doppler_power(sums.pieces, to_edge, sums.bit_ms, turns, bands, sums.noise)
+
+
+@short_kernel
+def _phase_spread(prompts: ComplexArray, signs: FloatArray) -> tuple[float, float]:
+    """Summed over satellites: the power of the epoch's quarters added as they are, and as if in phase."""
+    coherent, in_phase = 0.0, 0.0
+    for s in range(len(prompts)):
+        total, size = 0j, 0.0
+        for quarter in range(4):
+            part = 0j
+            for p in range(quarter * prompts.shape[1] // 4, (quarter + 1) * prompts.shape[1] // 4):
+                part += signs[s, p] * prompts[s, p]
+            total, size = total + part, size + abs(part)
+        coherent, in_phase = coherent + abs(total) ** 2, in_phase + size**2
+    return coherent, in_phase
+
+
+def has_stepped(prompts: ComplexArray, signs: FloatArray, noise: float) -> bool:
+    """Whether the frequency changed within the epoch, so that no one Doppler describes it."""
+    coherent, in_phase = _phase_spread(prompts, signs)
+    return coherent < _LEAST_COHERENCE * in_phase - _SPREAD_BY_NOISE * len(prompts) * noise

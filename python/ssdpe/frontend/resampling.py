@@ -19,8 +19,11 @@ def samples_per_chip(signal: Signal, rate_hz: float, bandwidth_hz: float | None 
     """The even number that keeps the band. An even one puts the band's edge in a null of the signal."""
     width_hz = min(rate_hz, bandwidth_hz or rate_hz)
     enough = min(2 * max(1, math.ceil(width_hz / signal.chip_rate_hz / 2 - 0.1)), _MOST_SAMPLES_PER_CHIP)
+    enough = max(enough, 2 * len(signal.chip))  # a subcarrier at the band's edge cannot be interpolated
     own = rate_hz / signal.chip_rate_hz
-    return int(own) if own % 2 == 0 and own <= 1.4 * enough else enough  # resampling costs more than it saves
+    return (
+        int(own) if own % 2 == 0 and 2 * len(signal.chip) <= own <= 1.4 * enough else enough
+    )  # resampling costs more than it saves
 
 
 class Resampler:

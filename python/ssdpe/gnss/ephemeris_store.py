@@ -2,13 +2,14 @@
 """The navigation data in force: what was given, overridden by what the satellites broadcast."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ..numerics.arrays import FloatArray
 from .atmosphere import pack_atmosphere
 from .ephemeris import Ephemeris, NavigationData
 from .gpstime import GpsTime
 from .messages import Collector, Frame
-from .systems import Satellite
+from .systems import Satellite, System
 
 _THINNED_S = 300.0  # a day's file is thinned this often, since it is asked every second
 
@@ -66,12 +67,22 @@ class EphemerisStore:
         if collector.week is not None:
             self._hear_time(GpsTime(collector.week, frame.tow_s), is_guess=not near)
         if collector.ephemeris and collector.ephemeris != self._decoded.get(satellite.prn):
-            self._decoded[satellite.prn] = collector.ephemeris
-            self.revision += 1
+            self._take(collector.ephemeris)
         if collector.ionosphere and collector.ionosphere != ionosphere and any(collector.ionosphere.alpha):
             self.ionosphere = collector.ionosphere
         if collector.leap_seconds not in (None, leap_s):
             self.leap_s = collector.leap_seconds
+
+    def _take(self, record: Ephemeris) -> None:
+        """A second satellite with the same orbit is the first one's cross-correlation."""
+        twins = [
+            prn
+            for prn, each in self._decoded.items()
+            if prn != record.prn and (each.m0, each.omega0) == (record.m0, record.omega0)
+        ]
+        if not twins:
+            self._decoded[record.prn] = record
+            self.revision += 1
 
     def _hear_time(self, time: GpsTime, is_guess: bool) -> None:
         if self.broadcast_time is None:
@@ -91,7 +102,15 @@ class EphemerisStore:
             self._nearby_time = time
         decoded = {prn: record for prn, record in self._decoded.items() if record.covers(time)}
         records = self._nearby.current(time) | decoded
+        for satellite, collector in self._collectors.items():
+            if collector.alert and satellite.prn in records:  # RINEX has no place for it
+                records[satellite.prn] = replace(records[satellite.prn], alert=True)
         return {each: records[each.prn] for each in self.satellites if each.prn in records}
+
+    def knows(self, system: System) -> bool:
+        """Whether any of its satellites has an ephemeris, of any age."""
+        prns = {each.prn for each in self.given.ephemerides} | self._decoded.keys()
+        return any(each.prn in prns for each in system.satellites)
 
     def usable(self, time: GpsTime) -> dict[Satellite, Ephemeris]:
         return {satellite: record for satellite, record in self.records(time).items() if record.usable}

@@ -64,6 +64,26 @@ class Signal:
         return self.code_length // self.period_ms
 
     @property
+    def has_long_code(self) -> bool:
+        """Then the sign may change with every code period, and a search costs many times more."""
+        return self.periods_per_bit == 1
+
+    @property
+    def side_peak_m(self) -> float:
+        """How far the correlation's side peaks lie from its main one; 0 if it has none."""
+        return self.chip_m / len(self.chip) if len(self.chip) > 1 else 0.0
+
+    @property
+    def steepness(self) -> int:
+        """Of the correlation peak, relative to that of plain chips."""
+        return 2 * len(self.chip) - 1
+
+    @property
+    def least_bandwidth_hz(self) -> float:
+        """A subcarrier puts the power at the band's edges, so that a narrower band holds none."""
+        return 0.9 * len(self.chip) * self.chip_rate_hz if len(self.chip) > 1 else 0.0
+
+    @property
     def bit_ms(self) -> int:
         return self.period_ms * self.periods_per_bit
 

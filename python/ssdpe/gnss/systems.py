@@ -131,6 +131,7 @@ BEIDOU = System(
     orbit_limits=OrbitLimits((5200, 6600), (0.5, 1.5)),  # the geostationary satellites send no B1C
 )
 SYSTEMS = (GPS, QZSS, GALILEO, BEIDOU)
+OTHER_TIME_SCALES = tuple(dict.fromkeys(each.time_scale for each in SYSTEMS))[1:]
 
 
 def satellite_of(prn: int, systems: Sequence[System] = SYSTEMS) -> Satellite:

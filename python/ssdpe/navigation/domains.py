@@ -18,6 +18,7 @@ from ..numerics.arrays import FloatArray, short_kernel
 from .answer_check import AnswerCheck
 from .epoch import AZIMUTH, ELEVATION, RANGE_PER_MS, RANGE_SIGMA, CorrelatorOutput
 from .estimation import Domain
+from .state import offset_rows
 
 # A `PeakSearch` that is given the epoch first.
 Estimator = Callable[[CorrelatorOutput, Domain, FloatArray, FloatArray], Search]
@@ -30,14 +31,20 @@ class Domains:
         self._checks = (AnswerCheck(), AnswerCheck()) if estimator else (None, None)
         self._estimator = estimator or (partial(_search_grid, grid) if grid else None)
         self._models: tuple[Layout, Model, Model] | None = None
+        self.scales = np.zeros(
+            0, np.int64
+        )  # the other time scales in view; each has an unknown after the time
 
     def of(self, output: CorrelatorOutput) -> tuple[Domain, Domain]:
         bank, layout = output.bank, output.bank.layout
         if self._models is None or self._models[0] is not layout:
             by_range = Model(layout.range_offsets_m, layout.range_shapes, layout.epsilon)
             self._models = (layout, by_range, Model(layout.rate_offsets_mps, layout.rate_shape))
+            self.scales = np.flatnonzero((offsets := offset_rows(layout.satellites)).any(0))
+            self._offsets = np.ascontiguousarray(offsets[:, self.scales])
+            self._side_peak_m = max(each.signal.side_peak_m for each in layout.satellites)
         (_, by_range, by_rate), signal = self._models, layout.satellites[0].signal
-        with_time, rows, harmless_m, harmless_mps, trust = _geometry(output.sky)
+        with_time, rows, harmless_m, harmless_mps, trust = _geometry(output.sky, self._offsets)
         search = partial(self._estimator, output) if self._estimator else None
         position = Domain(
             "position",
@@ -49,6 +56,7 @@ class Domains:
             harmless_m,
             width=1.2 * signal.chip_m,
             trust=trust,
+            side_peak=self._side_peak_m,
             search=search,
             check=self._checks[0],
         )
@@ -84,10 +92,13 @@ def _search_grid(
 
 
 @short_kernel
-def _geometry(sky: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
-    """Range geometry with the time's column, and without; the harmless errors; and the ranges' trust."""
+def _geometry(
+    sky: FloatArray, offsets: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Geometry for ranges, with the time and its `offsets`, and for rates; harmless errors; trust."""
     count = sky.shape[1]
-    with_time, harmless_m = np.empty((count, 5)), np.empty(count)
+    with_time, harmless_m = np.empty((count, 5 + offsets.shape[1])), np.empty(count)
+    with_time[:, 5:] = offsets
     for s in range(count):
         level, up = math.cos(sky[ELEVATION, s]), math.sin(sky[ELEVATION, s])
         with_time[s, 0] = -level * math.sin(sky[AZIMUTH, s])

@@ -15,9 +15,10 @@ RANGE_PER_MS = 2  # m of range for each ms of error in the time
 IONOSPHERE_ERROR = 3  # m; one sigma of the ionosphere model's error, which all satellites share
 RANGE_ERROR = 4  # m; what is left of an older ephemeris while a new one is blended in
 SNR = 5  # mean signal power over the noise of one correlation; 0 if the signal is not there
-ON_ITS_IMAGE = 6  # 1 if the samples are real and the Doppler so near 0 that its two signs merge
+NO_DOPPLER = 6  # not 0 if this epoch cannot measure it: the oscillator stepped, or it lies on its own image
 RANGE_SIGMA = 7  # m; a slow error beyond that of a sound satellite, such as one that it announces
-SKY_ROWS = 8
+CN0 = 8  # Hz; of all the signal's components, whether or not they are in the bank
+SKY_ROWS = 9
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..numerics.arrays import BoolArray, ComplexArray, FloatArray, short_kernel
 from ..numerics.linear import times
 from .answer_check import AnswerCheck
 from .integrity import Doubt, Residuals
+from .side_peaks import main_peaks
 
 # In place of the fit: takes weights and the unknowns' starting values, and finds the first four of them.
 PeakSearch = Callable[["Domain", FloatArray, FloatArray], Search]
@@ -44,10 +46,11 @@ class Domain:
     model: Model
     values: ComplexArray  # (satellite, point)
     measurements: Measurements
-    geometry: FloatArray  # (satellite, 4), or 5 with the time
+    geometry: FloatArray  # (satellite, 4); for ranges, then the time and the offsets of other time scales
     harmless: FloatArray  # one sigma of the errors that no satellite is excluded for
     width: float  # of the correlation peak
     trust: FloatArray | float = 1.0  # weights for errors that the correlations do not show
+    side_peak: float = 0.0  # how far from the main peak any satellite has one
     search: PeakSearch | None = None
     check: AnswerCheck | None = None  # for a search that is not known to find the peak
 
@@ -59,6 +62,8 @@ class Domain:
         self, snr: FloatArray, used: BoolArray, prior: Prior, start: FloatArray, most_excluded: int
     ) -> Estimate | None:
         """None if the satellites disagree and nothing can be shown to be at fault."""
+        if not used.any():
+            return Estimate(np.zeros(len(used)), np.zeros(len(used)), used, start[None], 0)
         estimate, residuals = self._fit(snr, used, prior, start)
         if residuals.test(used, prior).agree:
             return self._checked(estimate, snr, prior, start)
@@ -87,7 +92,7 @@ class Domain:
     def _fit(
         self, snr: FloatArray, used: BoolArray, prior: Prior, start: FloatArray
     ) -> tuple[Estimate, Residuals]:
-        weights = self.weights(snr, used)
+        weights, peaks = self.weights(snr, used), None
         if self.search:
             search = self.search(self, weights, start)
             fit = self.measurements.fit(
@@ -95,6 +100,9 @@ class Domain:
             )
         else:
             fit = self.measurements.fit(self.geometry, weights, prior, start)
+            if self.side_peak:
+                refit = partial(self.measurements.fit, self.geometry, weights, prior)
+                fit, peaks = main_peaks(self.measurements, self.geometry, weights, fit, self.side_peak, refit)
         offsets, information, variance, far = _linearise(
             times(self.geometry, fit.state),
             (fit.score, fit.information, fit.power),
@@ -107,7 +115,9 @@ class Domain:
             own = offsets.copy()
             for s in np.flatnonzero((fit.score**2 > _FAR_SIGMAS**2 * information) & (snr > _STRONG) & used):
                 own[s] = self.measurements.own_peak(s, self.geometry[s] @ fit.state, self.width)[0]
-        residuals = Residuals(self.geometry, own, variance)
+        residuals = Residuals(
+            self.geometry, own if peaks is None else np.where(np.isnan(peaks), own, peaks), variance
+        )
         if self.search:
             return Estimate(
                 self._at_peak(fit, offsets, information),

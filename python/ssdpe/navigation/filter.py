@@ -14,6 +14,8 @@ from .state import (
     ACCELERATION_MEMORY_S,
     BIAS,
     DRIFT,
+    OFFSETS,
+    RAMP,
     SIZE,
     SLIP,
     TIME,
@@ -22,8 +24,10 @@ from .state import (
     transition,
 )
 
+_OFFSET_M = 30.0  # between two systems' times, with what the front end adds: 100 ns
+_OFFSET_M2PS = 1e-4
 # Variances that stand for "unknown": wide, yet small enough to keep the arithmetic exact.
-_UNKNOWN = np.array([*[1e7] * 4, 1e6, *[1e5] * 4, 1e4, *[9.0] * 3])
+_UNKNOWN = np.array([*[1e7] * 4, 1e6, *[1e5] * 4, 1e4, *[9.0] * 3, 1e-9, *[_OFFSET_M**2] * (SIZE - OFFSETS)])
 VELOCITY_STATES = [5, 6, 7, DRIFT, 10, 11, 12]
 
 
@@ -45,6 +49,7 @@ DYNAMICS = {
 _WANDER_M2PS = 0.0002  # lets the position follow multipath and the atmosphere's slow errors
 _BIAS_M2PS, _DRIFT_M2PS3, _SLIP_M2PS3 = 0.02, 0.5, 1e-5  # a modest TCXO; no clock is taken as better
 _LEARNING_S = 0.5  # over which the oscillator's noise is averaged
+_RAMP_SIGMAS = 3.0  # by which a mean step must stand out from a random walk's
 _MOST_SURPRISE = 50.0  # times the noise so far, so that one step does not pass for a noisy oscillator
 
 
@@ -55,7 +60,7 @@ class Filter:
         self.clock_s, self.mean = state.clock_s, state.vector.copy()
         self.covariance = np.diag(_UNKNOWN)
         self._noise = np.array([dynamics.acceleration, dynamics.jerk])
-        self._drift_m2ps3 = _DRIFT_M2PS3
+        self._drift_m2ps3, self._ramp_mps2 = _DRIFT_M2PS3, state.vector.item(RAMP)
         if not dynamics.moves:
             self.mean[VELOCITY] = self.mean[ACCELERATION] = 0
             self.release([5, 6, 7, 10, 11, 12], variance=1e-6)
@@ -71,11 +76,20 @@ class Filter:
         self.clock_s = clock_s
 
     def learn_oscillator(self, before: State) -> None:
-        """The density of the drift's random walk is the running mean of its squared steps."""
-        if (dt := self.clock_s - before.clock_s) > 0:
-            seen = (self.mean.item(DRIFT) - before.vector.item(DRIFT)) ** 2 / dt
-            excess = min(seen, _MOST_SURPRISE * self._drift_m2ps3) - self._drift_m2ps3
-            self._drift_m2ps3 = max(self._drift_m2ps3 + min(dt / _LEARNING_S, 0.5) * excess, _DRIFT_M2PS3)
+        """The drift's steps show its ramp by their mean, and its random walk by their scatter."""
+        if (dt := self.clock_s - before.clock_s) <= 0:
+            return
+        share, ramp_mps2 = min(dt / _LEARNING_S, 0.5), self.mean.item(RAMP)
+        most_mps = math.sqrt(_MOST_SURPRISE * self._drift_m2ps3 * dt)
+        step_mps = min(
+            max(self.mean.item(DRIFT) - before.vector.item(DRIFT) - ramp_mps2 * dt, -most_mps), most_mps
+        )
+        self._drift_m2ps3 = max(
+            self._drift_m2ps3 + share * (step_mps**2 / dt - self._drift_m2ps3), _DRIFT_M2PS3
+        )
+        self._ramp_mps2 += share * (ramp_mps2 + step_mps / dt - self._ramp_mps2)
+        is_real = self._ramp_mps2**2 > _RAMP_SIGMAS**2 * self._drift_m2ps3 / (2 * _LEARNING_S)
+        self.mean[RAMP] = self._ramp_mps2 if is_real else 0.0
 
     def retune(self, centre: FloatArray, strayed_m: FloatArray) -> None:
         """Follow a centre that has left a false Doppler lock; see `CorrelatorOutput.strayed_m`."""
@@ -121,13 +135,18 @@ class Filter:
 
 
 @short_kernel
-def local_frames(axes: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Rows that give the state's east, north, up, bias and time; and those of its velocity and drift."""
-    position, velocity = np.zeros((5, SIZE)), np.zeros((4, SIZE))
+def local_frames(axes: FloatArray, scales: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Rows that give the state's east, north, up, bias, time and the offsets of those other time `scales`.
+
+    Then those of its velocity and drift.
+    """
+    position, velocity = np.zeros((5 + len(scales), SIZE)), np.zeros((4, SIZE))
     for i in range(3):
         for j in range(3):
             position[i, j] = velocity[i, 5 + j] = axes[i, j]
     position[3, BIAS] = position[4, TIME] = velocity[3, DRIFT] = 1.0
+    for n, scale in enumerate(scales):
+        position[5 + n, OFFSETS + scale] = 1.0
     return position, velocity
 
 
@@ -167,6 +186,8 @@ def _predict(
     grown[DRIFT, BIAS] += drift_m2ps3 * t * dt / 2
     grown[DRIFT, DRIFT] += drift_m2ps3 * t
     grown[SLIP, SLIP] += _SLIP_M2PS3 * t
+    for i in range(OFFSETS, SIZE):
+        grown[i, i] += _OFFSET_M2PS * t
     return times(step, mean), grown
 
 

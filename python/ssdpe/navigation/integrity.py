@@ -61,7 +61,7 @@ class Verdict:
 class Residuals:
     """Each satellite's own offset from the centre, with a variance that includes harmless errors."""
 
-    geometry: FloatArray  # with a fifth column, the time's, for ranges
+    geometry: FloatArray  # for ranges with more than four columns, the fifth being the time's
     offsets: FloatArray
     variance: FloatArray
 
@@ -75,7 +75,7 @@ class Residuals:
 
         At most `most` satellites are left out.
         """
-        one, ranges = min(most, 1), self.geometry.shape[1] == 5
+        one, ranges = min(most, 1), self.geometry.shape[1] > 4
         # A position cannot jump, so one bad satellite is likelier than a wrong prior. A velocity can.
         simple = (
             [[(Doubt.NONE, one), (Doubt.TIME, 0)], [(Doubt.ALL, 0)], [(Doubt.ALL_AND_TIME, 0)]]
@@ -151,7 +151,7 @@ def _test(
             misfits[s] = abs(residual) / math.sqrt(variance[s] * max(left, 1e-3))
             chi_square, spare = chi_square + residual**2 / variance[s], spare + left
     worst = misfits.max()
-    if unknowns == 5:  # a wrong time spreads thinly over all satellites, so it has a test of its own
+    if unknowns > 4:  # a wrong time spreads thinly over all satellites, so it has a test of its own
         data = normal[4] - prior[4]
         worst = max(
             worst, abs(strain[4]) / math.sqrt(max(data[4] - (data * times(covariance, data)).sum(), 1e-6))

@@ -10,7 +10,7 @@ from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.geodesy import enu_axes, geodetic
 from ..gnss.results import Fix, SatelliteStatus
 from ..numerics.arrays import FloatArray, short_kernel
-from .epoch import AZIMUTH, ELEVATION, SNR, CorrelatorOutput, Lock
+from .epoch import AZIMUTH, CN0, ELEVATION, CorrelatorOutput, Lock
 from .error_budget import Budget
 from .state import State
 
@@ -45,7 +45,7 @@ def make_fix(
 
 def describe_satellites(output: CorrelatorOutput, uses: list[str]) -> list[SatelliteStatus]:
     azimuths, elevations = np.degrees(output.sky[[AZIMUTH, ELEVATION]]).tolist()
-    levels = [10 * math.log10(snr / output.duration_s) if snr else None for snr in output.sky[SNR].tolist()]
+    levels = [10 * math.log10(cn0_hz) if cn0_hz else None for cn0_hz in output.sky[CN0].tolist()]
     prns = [each.prn for each in output.bank.layout.satellites]
     return list(map(SatelliteStatus, prns, azimuths, elevations, levels, uses))
 

@@ -4,11 +4,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
+from ..gnss.systems import OTHER_TIME_SCALES, Satellite
 from ..numerics.arrays import FloatArray, short_kernel
 from ..numerics.linear import times
 
@@ -18,7 +20,9 @@ BIAS = 3  # m; sets the code phases
 TIME = 4  # ms; whole milliseconds by which the clock is behind, which only the orbits reveal
 DRIFT = 8  # m/s, as the carrier shows it
 SLIP = 9  # m/s by which the bias outruns the drift: a tuner that is off its stated frequency
-SIZE = 13
+RAMP = 13  # m/s²; the drift's own rate, as while an oscillator warms up
+OFFSETS = 14  # m; from here on, what each of OTHER_TIME_SCALES adds to the bias
+SIZE = OFFSETS + len(OTHER_TIME_SCALES)
 
 ACCELERATION_MEMORY_S = 3.0
 
@@ -39,9 +43,15 @@ class State:
         return self.clock_s - self.vector.item(BIAS) / SPEED_OF_LIGHT_MPS + self.vector.item(TIME) / 1e3
 
 
+def offset_rows(satellites: Sequence[Satellite]) -> FloatArray:
+    """(satellite, other time scale): 1 where the satellite keeps that time."""
+    rows = [[each.system.time_scale == scale for scale in OTHER_TIME_SCALES] for each in satellites]
+    return np.array(rows, float).reshape(-1, len(OTHER_TIME_SCALES))
+
+
 @short_kernel
 def transition(dt: float) -> FloatArray:
-    """Acceleration fades, so that a long coast does not run away."""
+    """Acceleration and the ramp fade, so that a long coast does not run away."""
     matrix = np.eye(SIZE)
     kept = math.exp(-abs(dt) / ACCELERATION_MEMORY_S)
     gained = math.copysign(ACCELERATION_MEMORY_S * (1 - kept), dt)
@@ -51,4 +61,5 @@ def transition(dt: float) -> FloatArray:
         matrix[5 + axis, 10 + axis] = gained
         matrix[10 + axis, 10 + axis] = kept
     matrix[BIAS, DRIFT] = matrix[BIAS, SLIP] = dt
+    matrix[BIAS, RAMP], matrix[DRIFT, RAMP], matrix[RAMP, RAMP] = matrix[0, 10], gained, kept
     return matrix

@@ -13,7 +13,7 @@ from ..gnss.gpstime import GpsTime
 from ..gnss.results import Loss
 from ..gnss.signal import Signal
 from ..navigation.epoch import Lock
-from ..navigation.state import BIAS, DRIFT, POSITION, SIZE, SLIP, TIME, VELOCITY, State
+from ..navigation.state import BIAS, DRIFT, POSITION, RAMP, SIZE, SLIP, TIME, VELOCITY, State
 
 _REAL_SLIP_MPS = 300.0  # less may be a young filter's noise, and is soon learnt again
 _REPORTED = 16  # a status holds the newest losses; it is sent with each new one
@@ -45,7 +45,7 @@ def start_from(
     origin = last_fix[0] if last_fix else GpsTime(began.week, float(round(began.tow_s)))
     jump_m = math.remainder(fix.bias_m + clock_s / 1e-3 % 1 * LIGHT_MS_M - before[BIAS], LIGHT_MS_M)
 
-    vector = np.zeros(SIZE)
+    vector = np.r_[np.zeros(RAMP), before[RAMP:]]  # the ramp and the systems' offsets outlast a lock
     vector[POSITION], vector[BIAS] = fix.position_m, before[BIAS] + jump_m
     vector[VELOCITY], vector[DRIFT] = fix.velocity.ecef_mps, fix.velocity.drift_mps
     vector[SLIP] = before[SLIP] if abs(before[SLIP]) > _REAL_SLIP_MPS else 0.0

@@ -62,7 +62,7 @@ class Control:
         self.mode = Mode.ACQUIRING
         self._vector: VectorCorrelator | None = None  # of the latest lock, even if it is lost
         self._break = Break.NONE
-        self._notes = hints.notes
+        self._notes = hints.notes + settings.left_out(rate_hz, hints.navigation)
         self.late_start: LateStart | None = None  # the first fix, if it took the channels to make it
         self.t_s = self.polled_s = (
             0.0  # the epoch in hand, as a row's time; the last poll, on the receiver's clock
@@ -119,6 +119,7 @@ class Control:
         elif not self.mode.has_centre and self.plan.searches.found:
             self._unbroken_since_s = self._unbroken_since_s if self._channels else span.clock_s
             self._channels.add(self.plan.searches.found, span)
+            self._background.hurry()
             self._on(Event.CHANNELS_OPEN)
         return fix
 
@@ -207,11 +208,15 @@ class Control:
         offset_hz, absent = self.plan.searches.offset_hz, set()
         if vector := self._locked:
             snr |= {satellite: each * SNR_S / self._epoch_s for satellite, each in vector.snr.items()}
-            offset_hz, absent = (
-                -vector.centre.vector.item(DRIFT) / self._signal.wavelength_m,
-                vector.out_of_use,
-            )
+            offset_hz = -vector.centre.vector.item(DRIFT) / self._signal.wavelength_m
+            predicted = vector.predictor.satellites if vector.predictor else ()
+            absent = vector.out_of_use | {each for each in predicted if each.signal.has_long_code}
         self._channels.add(self._background.search(span, offset_hz, snr, absent), span)
+
+    @property
+    def is_reading_a_new_system(self) -> bool:
+        """Whether a first ephemeris of some system is on its way."""
+        return not all(map(self.store.knows, self._channels.systems_being_read()))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -233,7 +238,7 @@ class Control:
             return "lost", "the signal was lost: " + (self.plan.reason or "searching near the last fix")
         return (
             "decoding" if self.mode is Mode.DECODING else "searching",
-            self.plan.reason or "no GPS satellites found",
+            self.plan.reason or self.plan.locator.explain((), 0.0),
         )
 
     def others(self, output: CorrelatorOutput | None) -> tuple[SatelliteStatus, ...]:

@@ -24,7 +24,7 @@ from ..gnss.results import Status
 from ..navigation.epoch import CorrelatorOutput, Epoch, Steering
 from .control import Control
 from .search_plan import Attempt
-from .second_pass import WAIT_FOR_IONOSPHERE_S, LateStart
+from .second_pass import WAIT_FOR_IONOSPHERE_S, WAIT_FOR_SYSTEMS_S, LateStart
 from .settings import Settings
 
 _MOST_SNAPSHOT_SAMPLES = 6_000_000
@@ -51,7 +51,7 @@ class CorrelatorEngine:
             system: Correlator(
                 system.signal, samples_per_chip(system.signal, rate_hz, settings.bandwidth_hz), reach_m
             )
-            for system in settings.systems
+            for system in settings.systems_in(rate_hz)
         }
         formats = [each.format for each in correlators.values()]
         formats += [(snapshot_rate_hz(system.signal), 0) for system in correlators]
@@ -140,8 +140,10 @@ class CorrelatorEngine:
             return None
         output = None if fault else control.correlate(span)
         if late := control.late_start:
+            waited_s = span.clock_s - late.clock_s
+            has_ionosphere = control.store.ionosphere or waited_s > WAIT_FOR_IONOSPHERE_S
             self.second_pass_hints(
-                bool(control.store.ionosphere) or span.clock_s > late.clock_s + WAIT_FOR_IONOSPHERE_S
+                waited_s > WAIT_FOR_SYSTEMS_S or bool(has_ionosphere and not control.is_reading_a_new_system)
             )
         self.published += 1
         framer.advance(end)

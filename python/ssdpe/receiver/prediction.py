@@ -23,7 +23,7 @@ from ..navigation.epoch import (
     RANGE_SIGMA,
     SKY_ROWS,
 )
-from ..navigation.state import BIAS, DRIFT, POSITION, VELOCITY, State
+from ..navigation.state import BIAS, DRIFT, OFFSETS, POSITION, VELOCITY, State, offset_rows
 from ..numerics.arrays import FloatArray, short_kernel
 
 _BLEND_S = 20.0
@@ -68,6 +68,7 @@ class Predictor:
             if s not in used
         )
         self.satellites, self._orbits = tuple(known[s] for s in used), orbits[used]
+        self._offsets = offset_rows(self.satellites)
         self.out_of_use = set(known) - set(self.satellites)
         self._sigma_m = np.array([records[each].excess_sigma_m for each in self.satellites])
         jumps_m = np.array([old.get(known[s], seen.range_m[s]) - seen.range_m[s] for s in used])
@@ -87,6 +88,7 @@ class Predictor:
             IONOSPHERE_ON
         ]
         range_m, rate_mps, sky = _signals(rows, vector, self._left_m(state), self._sigma_m, share)
+        range_m += self._offsets @ vector[OFFSETS:]
         whole_ms, part_ms = divmod(state.clock_s / 1e-3, 1)
         wavelength_m = self.satellites[0].signal.wavelength_m if self.satellites else 1.0
         whole_ms = round(whole_ms + 1e3 * self._origin.tow_s)

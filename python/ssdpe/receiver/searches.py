@@ -1,14 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The ways of getting from a snapshot to a first fix, from the narrowest to the widest."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from ..acquisition.bands import Snapshots, find_offset, middle_hz, search_band, snapshots_of
+from ..acquisition.bands import (
+    BAND_HZ,
+    Snapshots,
+    find_all,
+    find_offset,
+    middle_hz,
+    search_band,
+    snapshots_of,
+)
 from ..acquisition.collective import Slack, detect_collectively
 from ..acquisition.first_fix import FirstFix, Guess
 from ..acquisition.locating import Locator
@@ -25,6 +32,15 @@ from .prediction import Predictor
 
 _MOST_CANDIDATES = 4
 _MASK_DEG = 2.0
+_ENOUGH = 8  # satellites for a collective search
+_MOTION_HZ = 2000.0  # the Doppler of an airliner, and of the errors of rough hints
+_MOST_MISSES = 4  # of the highest long codes; then the oscillator is far off, or the signals are weak
+
+
+def _some(replicas: Replicas, rows: list[int]) -> Replicas:
+    return Replicas(
+        tuple(replicas.satellites[s] for s in rows), replicas.code_ms[rows], replicas.doppler_hz[rows]
+    )
 
 
 class Searches:
@@ -34,6 +50,7 @@ class Searches:
         self._store, self._locator = store, locator
         self.found: list[Observation] = []
         self.offset_hz = locator.hints.offset_hz
+        self._has_short_codes = not all(each.signal.has_long_code for each in store.satellites)
 
     def begin(self, span: Span) -> None:
         """Start afresh at this span's first sample."""
@@ -49,9 +66,7 @@ class Searches:
         """The satellites in view, highest first."""
         expected, sky = Predictor(self._store, origin, _MASK_DEG, state).predict(state)
         order = np.argsort(-sky[ELEVATION])
-        return Replicas(
-            tuple(expected.satellites[s] for s in order), expected.code_ms[order], expected.doppler_hz[order]
-        )
+        return _some(expected, order.tolist())
 
     def _expect_at(self, guess: Guess, fix: FirstFix | None = None) -> Replicas:
         """At rest, or moving as `fix` does."""
@@ -61,26 +76,68 @@ class Searches:
             vector[index.VELOCITY], vector[index.DRIFT] = fix.velocity.ecef_mps, fix.velocity.drift_mps
         return self._expect(guess.time + -self._clock_s, State(self._clock_s, vector))
 
-    def _likely(self) -> tuple[Satellite, ...]:
-        return self._expect_at(self._guess).satellites if self._guess else ()
+    def _likely(self) -> Replicas:
+        return self._expect_at(self._guess) if self._guess else Replicas((), np.zeros(0), np.zeros(0))
+
+    def _cheapest(self, satellites: Sequence[Satellite]) -> tuple[Satellite, ...]:
+        """Those with short codes, unless no system has one."""
+        return tuple(each for each in satellites if not (self._has_short_codes and each.signal.has_long_code))
 
     def _unlikely(self, likely: Sequence[Satellite]) -> tuple[Satellite, ...]:
-        return tuple(each for each in self._store.satellites if each not in likely)
+        """Without a message or an ephemeris a satellite is of no use."""
+        known = {each.prn for each in self._store.given.ephemerides}
+        return tuple(
+            each
+            for each in self._store.satellites
+            if each not in likely and (each.system.message or each.prn in known)
+        )
 
-    def _collectively(self, expected: Replicas, slack: Slack, span_hz: float = 0.0) -> list[Observation]:
+    def _collectively(
+        self, expected: Replicas, slack: Slack, span_hz: float = 0.0, most: int = _ENOUGH
+    ) -> list[Observation]:
+        """Long codes cost far more, so the highest of them only make the number up to `most`."""
+        short = [s for s, each in enumerate(expected.satellites) if not each.signal.has_long_code]
+        rows = (short + [s for s in range(len(expected.satellites)) if s not in short])[
+            : max(len(short), most)
+        ]
         return (
-            detect_collectively(self._snapshots, expected, slack, span_hz)
-            if len(expected.satellites) >= 4
+            detect_collectively(self._snapshots, _some(expected, rows), slack, span_hz)
+            if len(rows) >= 4
             else []
         )
 
     def _search(self, satellites: Sequence[Satellite]) -> None:
         done = {each.satellite for each in self.found}
-        found = search_band(
-            self._snapshots, [each for each in satellites if each not in done], self.offset_hz
+        self._add(
+            search_band(self._snapshots, [each for each in satellites if each not in done], self.offset_hz)
         )
+
+    def _add(self, found: list[Observation]) -> None:
         self.found = without_leaks([*self.found, *found])
         self.offset_hz = middle_hz(self.found) if self.found else self.offset_hz
+
+    def _shared_hz(self, expected: Replicas, found: Sequence[Observation]) -> float | None:
+        """The oscillator's shift, by the strongest satellite found that was expected."""
+        known = dict(zip(expected.satellites, expected.doppler_hz))
+        return next(
+            (each.doppler_hz - known[each.satellite] for each in found if each.satellite in known), None
+        )
+
+    def _search_long_codes(self, likely: Replicas) -> None:
+        """Each near its own Doppler. Until one is found, the oscillator widens that."""
+        misses = 0
+        for satellite, doppler_hz in zip(likely.satellites, likely.doppler_hz):
+            if satellite.signal.has_long_code and all(satellite != each.satellite for each in self.found):
+                shared_hz = self._shared_hz(likely, self.found)
+                if shared_hz is None and (misses := misses + 1) > _MOST_MISSES:
+                    return
+                centre_hz, band_hz = (
+                    (self.offset_hz, BAND_HZ / 2 + _MOTION_HZ)
+                    if shared_hz is None
+                    else (shared_hz, _MOTION_HZ)
+                )
+                centre_hz += doppler_hz
+                self._add(find_all(self._snapshots, [satellite], centre_hz - band_hz, centre_hz + band_hz))
 
     def reacquire(self, origin: GpsTime, last: State) -> FirstFix | None:
         """From the last fix carried forward. Samples may have been lost, so the clock is unknown."""
@@ -98,13 +155,18 @@ class Searches:
 
     def one_by_one(self, everywhere: bool) -> FirstFix | None:
         """First the satellites that the hints put in view, then if `everywhere` the rest."""
-        self._search(likely := self._likely())
+        likely = self._likely()
+        self._search([each for each in likely.satellites if not each.signal.has_long_code])
         self._locator.rounding.add(np.array([each.code_ms for each in self.found]), self._clock_s)
         if fix := self._locator.near(self.found, self._guess) or self._complete():
             return fix
+        if self.found or len(self._cheapest(likely.satellites)) < 4 or not self._has_short_codes:
+            self._search_long_codes(likely)
+            if fix := self._locator.near(self.found, self._guess):
+                return fix
         if not (everywhere or self.found):
             return None
-        self._search(self._unlikely(likely))
+        self._search(self._cheapest(self._unlikely(likely.satellites)))
         return self._locator.near(self.found, self._guess) or self._locator.anywhere(
             self.found, self._clock_s
         )
@@ -125,34 +187,50 @@ class Searches:
 
     def find_oscillator(self, everywhere: bool) -> bool:
         """Look far from the nominal frequency; True if a satellite is there, and then start afresh."""
-        likely = self._likely()
+        likely = self._cheapest(self._likely().satellites)
+        satellites = (
+            likely + self._cheapest(self._unlikely(likely)) if everywhere or not likely else likely[:8]
+        )
+        # With long codes each satellite takes a second or two.
         offset_hz = find_offset(
-            self._snapshots, likely + self._unlikely(likely) if everywhere or not likely else likely[:8]
+            self._snapshots, satellites if self._has_short_codes else satellites[: 4 if likely else 12]
         )
         if offset_hz is not None:
             self.offset_hz, self.found = offset_hz, []
         return offset_hz is not None
 
     def could_find_more(self) -> bool:
-        return len(self.found) < (8 if self._likely() else 5)
+        return len(self.found) < (8 if self._likely().satellites else 5)
 
     def again(self) -> FirstFix | None:
         """One by one, in a longer span."""
-        self._search(self._likely() or self._store.satellites)
+        likely = self._likely()
+        self._search(
+            [each for each in likely.satellites or self._store.satellites if not each.signal.has_long_code]
+        )
+        self._search_long_codes(likely)
+        if not (likely.satellites or self.found):  # a sky of long codes alone, as a generator may make
+            self._search([each for each in self._unlikely(()) if each.signal.has_long_code][:12])
         return self._locator.near(self.found, self._guess)
 
     def near_hint(self) -> FirstFix | None:
         """All satellites together. That helps if the place is right to a km and the time to a second."""
         if self._guess is None:
             return None
-        expected = self._expect_at(self._guess)
-        known = dict(zip(expected.satellites, expected.doppler_hz))
-        shift_hz = next(
-            (each.doppler_hz - known[each.satellite] for each in self.found if each.satellite in known),
-            math.nan,
+        expected, slack, place = (
+            self._likely(),
+            Slack(1200.0, 100.0),
+            Guess(self._guess.position_m, self._guess.time),
         )
-        shared_hz, span_hz = (self.offset_hz, 3200.0) if math.isnan(shift_hz) else (shift_hz, 0.0)
-        found = self._collectively(
-            replace(expected, doppler_hz=expected.doppler_hz + shared_hz), Slack(1200.0, 100.0), span_hz
-        )
-        return self._locator.near(found, Guess(self._guess.position_m, self._guess.time))
+
+        def around(shared_hz: float, span_hz: float, most: int) -> list[Observation]:
+            return self._collectively(
+                replace(expected, doppler_hz=expected.doppler_hz + shared_hz), slack, span_hz, most
+            )
+
+        shared_hz = self._shared_hz(expected, self.found)
+        found = around(self.offset_hz, 3200.0, 4) if shared_hz is None else around(shared_hz, 0.0, 4)
+        fix, shared_hz = self._locator.near(found, place), self._shared_hz(expected, found)
+        if fix or shared_hz is None or not any(each.signal.has_long_code for each in expected.satellites):
+            return fix
+        return self._locator.near(around(shared_hz, 0.0, len(expected.satellites)), place)

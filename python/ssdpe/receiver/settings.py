@@ -5,8 +5,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from ..dpe.sampling import Design
+from ..gnss.ephemeris import NavigationData
 from ..gnss.errors import SsdpeError
-from ..gnss.systems import GPS, System
+from ..gnss.systems import SYSTEMS, System
 
 SHAPES = ("measured", "band_limited", "triangle")
 IONOSPHERES, TROPOSPHERES = ("klobuchar", "none"), ("saastamoinen", "none")
@@ -38,7 +39,7 @@ class Settings:
     excluded_prns: frozenset[int] = frozenset()
     ionosphere: str = IONOSPHERES[0]
     troposphere: str = TROPOSPHERES[0]
-    systems: tuple[System, ...] = (GPS,)
+    systems: tuple[System, ...] = SYSTEMS
 
     def __post_init__(self) -> None:
         check_range("the epoch", self.epoch_s * 1e3, 2, 100, "ms")
@@ -56,6 +57,37 @@ class Settings:
     def models(self) -> tuple[bool, bool]:
         return self.ionosphere != "none", self.troposphere != "none"
 
+    def systems_in(self, rate_hz: float) -> tuple[System, ...]:
+        """Those that the band holds, and that have a satellite which is not excluded."""
+        width_hz = min(rate_hz, self.bandwidth_hz or rate_hz)
+        wanted = [
+            each for each in self.systems if not self.excluded_prns >= {one.prn for one in each.satellites}
+        ]
+        if not wanted:
+            raise SsdpeError("every satellite is excluded")
+        if not (held := tuple(each for each in wanted if each.signal.least_bandwidth_hz <= width_hz)):
+            raise SsdpeError(self._too_narrow(wanted[0], rate_hz))
+        return held
+
+    def left_out(self, rate_hz: float, navigation: NavigationData) -> tuple[str, ...]:
+        """Notes on the systems that were asked for, by name or by their orbits, and that the band lacks."""
+        prns, width_hz = (
+            {each.prn for each in navigation.ephemerides},
+            min(rate_hz, self.bandwidth_hz or rate_hz),
+        )
+        return tuple(
+            self._too_narrow(system, rate_hz) + ", so it is left out"
+            for system in self.systems
+            if system.signal.least_bandwidth_hz > width_hz
+            and (self.systems != SYSTEMS or any(each.prn in prns for each in system.satellites))
+        )
+
+    def _too_narrow(self, system: System, rate_hz: float) -> str:
+        signal, width_hz = system.signal, min(rate_hz, self.bandwidth_hz or rate_hz)
+        least_mhz = signal.least_bandwidth_hz / 1e6
+        return f"{signal.name} needs a band of {least_mhz:.2f} MHz, and this one has {width_hz / 1e6:.2f} MHz"
+
     def check_rate(self, rate_hz: float) -> None:
         check_range("the sample rate", rate_hz / 1e6, LEAST_RATE_HZ / 1e6, MOST_RATE_HZ / 1e6, "MHz")
         check_range("the IF", self.if_hz / 1e6, -rate_hz / 2e6, rate_hz / 2e6, "MHz")
+        self.systems_in(rate_hz)

@@ -13,7 +13,7 @@ from ..gnss.results import Fix, Status
 from ..navigation import state as index
 from ..navigation.aiding import Aid
 from ..navigation.domains import Domains, Estimator
-from ..navigation.epoch import ON_ITS_IMAGE, RANGE_SIGMA, SNR, CorrelatorOutput, Epoch, Lock, Steering
+from ..navigation.epoch import NO_DOPPLER, RANGE_SIGMA, SNR, CorrelatorOutput, Epoch, Lock, Steering
 from ..navigation.error_budget import ErrorBudget
 from ..navigation.estimation import Domain, Estimate, NoFix
 from ..navigation.filter import DYNAMICS, VELOCITY_STATES, Filter, local_frames
@@ -32,7 +32,7 @@ _TIME_JITTER_MS = 2.0  # what a time stamp after a gap may add, until one proves
 _HARMLESS_JUMP_M = 15.0
 _MOST_JUMP_S = 0.1  # over longer, the oscillator itself can explain a jump
 _MOST_AIDS = 1000
-_ALL_BUT_TIME = [n for n in range(index.SIZE) if n != index.TIME]
+_EPOCH_STATES = [n for n in range(index.RAMP) if n != index.TIME]  # without a filter, only the others last
 _POOR_HDOP = 6.0
 _POOR_RANGE_M = 10.0
 _SLIPPED = "the satellites fit only another time or place: samples may have been lost"
@@ -70,7 +70,7 @@ class Solution:
 class SolverEngine:
     """With a `grid` it is GS-DPE, with an `estimator` the user's own, and otherwise SS-DPE.
 
-    With filter "none" only the time is carried over.
+    With filter "none" only what belongs to the clocks is carried over: the time, its offsets and a ramp.
     """
 
     def __init__(
@@ -118,7 +118,8 @@ class SolverEngine:
             if not self._aids.popleft().apply(fusion, axes, epoch.t_s):
                 self._notes = (_AID_REFUSED,)
         used = self._usable(output)
-        (position, velocity), (to_position, to_velocity) = self.domains.of(output), local_frames(axes)
+        position, velocity = self.domains.of(output)
+        to_position, to_velocity = local_frames(axes, self.domains.scales)
 
         by_range = self._estimate(position, fusion, to_position, output, used, "ranges")
         if by_range.doubt.of_time:
@@ -127,7 +128,7 @@ class SolverEngine:
             self._excluded_until_s(output)[used & ~by_range.used] = clock_s + _EXCLUDED_S
         if count < 4:
             raise NoFix("a satellite does not fit, and fewer than 4 are left without it")
-        clear = by_range.used & (output.sky[ON_ITS_IMAGE] == 0)
+        clear = by_range.used & (output.sky[NO_DOPPLER] == 0)
         by_rate = self._estimate(velocity, fusion, to_velocity, output, clear, "Dopplers")
         if by_range.doubt is not Doubt.NONE:
             fusion.release([index.SLIP, *by_range.doubt.value])  # unknowns and states are in the same order
@@ -136,9 +137,9 @@ class SolverEngine:
         fusion.update(to_velocity, centre, velocity.geometry, by_rate.offsets, by_rate.information)
         fusion.update(to_position, centre, position.geometry, by_range.offsets, by_range.information)
 
-        state = fusion.state
         if self._last:
             fusion.learn_oscillator(self._last[0])
+        state = fusion.state
         budget = self._budget.update(output, position, by_range, to_position @ (state.vector - centre))
         if budget.stray >= 0:
             self._excluded_until_s(output)[budget.stray] = clock_s + _STEADILY_EXCLUDED_S
@@ -221,7 +222,7 @@ class SolverEngine:
             fusion.set_time(lock.exact_time_ms)
         self._lock = lock
         if not self._fuses:
-            fusion.release(_ALL_BUT_TIME, centre)
+            fusion.release(_EPOCH_STATES, centre)
         return fusion
 
     def _estimate(

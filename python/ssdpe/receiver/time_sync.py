@@ -1,12 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Finds how many whole milliseconds a lock's clock is behind, from the bit edges and the message."""
+"""Finds how many whole milliseconds a lock's clock is behind: from long codes, bit edges and the message."""
 
+import math
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from ..acquisition.telemetry import Telemetry
 from ..correlator.bits import EdgeFinder
-from ..correlator.wipeoff import Correlation
+from ..correlator.wipeoff import Correlation, Wiped
 from ..gnss.constants import WEEK_MS
 from ..gnss.ephemeris_store import EphemerisStore
 from ..gnss.systems import Satellite, System
@@ -16,64 +20,107 @@ from .modes import Break
 _VOTES = 3  # data can mimic a frame's first words, which count one; a whole frame counts two
 
 
-class TimeSync:
-    """Sets `lock.exact_time_ms` once it is known, and `fault` if milliseconds turn out to have been lost."""
+@dataclass
+class _Evidence:
+    """What one system's signals have shown."""
 
-    def __init__(self, lock: Lock, store: EphemerisStore) -> None:
-        self.lock, self.fault, self._store = lock, Break.NONE, store
+    code_phases: EdgeFinder
+    edges: EdgeFinder | None = None  # for the code phase below
+    code_phase_ms: int = -1
+    other_edge: int | None = None  # one that is not the known one, seen in the last epoch
+    telemetry: Telemetry = field(default_factory=Telemetry)
+
+
+class TimeSync:
+    """What one system settles serves the others, as each of their periods divides the next.
+
+    It sets `lock.exact_time_ms` once that is known, and `fault` if milliseconds turn out to have been lost.
+    """
+
+    def __init__(self, lock: Lock, store: EphemerisStore, estimate_ms: float) -> None:
+        self.lock, self.fault, self._store, self._estimate_ms = lock, Break.NONE, store, estimate_ms
         # The clock is `_behind_ms` behind, modulo `_modulo_ms`.
         self._behind_ms, self._modulo_ms = (
             (0, 1) if lock.exact_time_ms is None else (round(lock.exact_time_ms), WEEK_MS)
         )
-        self._finders: dict[System, EdgeFinder] = {}
-        self._others: dict[
-            System, int | None
-        ] = {}  # an edge other than the known one, seen in the last epoch
-        self._telemetry: dict[System, Telemetry] = {}
+        self._evidence: dict[System, _Evidence] = {}
         self._votes: Counter[int] = Counter()
 
     def known(self, modulo_ms: int) -> int | None:
         return None if self._modulo_ms % modulo_ms else self._behind_ms % modulo_ms
 
-    def edge(self, correlation: Correlation, clock_s: float) -> int:
-        """The likeliest, with this epoch's evidence."""
-        system = correlation.replicas.satellites[0].system
-        if system not in self._finders:
-            self._finders[system], self._telemetry[system] = EdgeFinder(correlation.edges), Telemetry()
-        finder = self._finders[system]
-        finder.add(correlation.edge_powers(), correlation.noise)
-        if self.known(correlation.edges) is None and finder.sure is not None:
-            self._behind_ms, self._modulo_ms = finder.sure, correlation.edges
-        known = self.known(correlation.edges)
-        other = finder.best if finder.best == finder.sure != known else None
+    def at_code_phase(self, system: System, correlate: Callable[[int], Correlation]) -> Correlation:
+        """While the phase of a long code is open, each is tried."""
+        period_ms = system.signal.period_ms
+        if system not in self._evidence:
+            self._evidence[system] = _Evidence(EdgeFinder(period_ms))
+        finder, known = self._evidence[system].code_phases, self.known(period_ms)
+        if (phase_ms := finder.sure if known is None else known) is not None:
+            return correlate(phase_ms)
+        trials = list(map(correlate, range(period_ms)))
+        if 0 < trials[0].noise < math.inf:
+            finder.add(np.array([[each.code_power() for each in trials]]), 1.0)
+        return trials[finder.best]
+
+    def wipe(self, correlation: Correlation, clock_s: float) -> Wiped:
+        """At the likeliest edge, with this epoch's evidence. Keeps the sums for `read`."""
+        evidence, cycle_ms = self._evidence[correlation.system], correlation.cycle_ms
+        if evidence.edges is None or evidence.code_phase_ms != correlation.code_phase_ms:
+            evidence.edges = EdgeFinder(cycle_ms // correlation.signal.period_ms)
+            evidence.code_phase_ms = correlation.code_phase_ms
+        evidence.edges.add(correlation.edge_powers(), correlation.noise)
+        best, is_sure = (
+            int(correlation.edge_at(evidence.edges.best)),
+            evidence.edges.best == evidence.edges.sure,
+        )
+        if is_sure and self.known(cycle_ms) is None:
+            self._settle(best, cycle_ms)
+        known = self.known(cycle_ms)
         # A step in frequency can mimic another edge, but only in its own epoch.
-        if other is not None and other == self._others.get(system):
+        other = best if is_sure and best != known else None
+        if other is not None and other == evidence.other_edge:
             self.fault = Break.LOST_MS
-        self._others[system] = other
-        self._telemetry[system].add(correlation, clock_s)
-        return finder.best if known is None else known
+        evidence.other_edge, wiped = other, correlation.wipe(best if known is None else known)
+        if correlation.system.message:
+            evidence.telemetry.add(correlation, wiped, clock_s)
+        return wiped
+
+    def _settle(self, behind_ms: int, modulo_ms: int) -> None:
+        """A secondary code that is long beside the rough time's error gives the exact time."""
+        self._behind_ms, self._modulo_ms = behind_ms, modulo_ms
+        if modulo_ms > 2 * self._doubt_ms:
+            self._set_exact(
+                round(self._estimate_ms + math.remainder(behind_ms - self._estimate_ms, modulo_ms))
+            )
+
+    @property
+    def _doubt_ms(self) -> float:
+        return 100 + 6e3 * self.lock.time_sigma_s
+
+    def _set_exact(self, behind_ms: int) -> None:
+        self._behind_ms, self._modulo_ms = behind_ms, WEEK_MS
+        self.lock = replace(self.lock, exact_time_ms=float(behind_ms))
 
     def read(self, satellites: list[Satellite], estimate_ms: float) -> None:
         """Read their navigation message. `estimate_ms` is the filter's own figure for the time."""
+        self._estimate_ms = estimate_ms
         for satellite in satellites:
             if (edge := self.known(satellite.signal.bit_ms)) is not None:
-                for frame, behind_ms in self._telemetry[satellite.system].read(satellite, edge):
+                for frame, behind_ms in self._evidence[satellite.system].telemetry.read(satellite, edge):
                     self._store.add(satellite, frame)
-                    self._vote(
-                        (behind_ms + WEEK_MS // 2) % WEEK_MS - WEEK_MS // 2, frame.complete, estimate_ms
-                    )
+                    self._vote((behind_ms + WEEK_MS // 2) % WEEK_MS - WEEK_MS // 2, frame.complete)
         if self._store.leap_s != self.lock.leap_s:
             self.lock = replace(self.lock, leap_s=self._store.leap_s)
 
-    def _vote(self, behind_ms: int, complete: bool, estimate_ms: float) -> None:
+    def _vote(self, behind_ms: int, complete: bool) -> None:
         self._votes[behind_ms] += 2 if complete else 1
         if behind_ms != self.lock.exact_time_ms:
             if self._votes[behind_ms] < _VOTES:
                 return
             if self.lock.exact_time_ms is not None:
                 self.fault = Break.LOST_MS
-            elif abs(behind_ms - estimate_ms) > 100 + 6e3 * self.lock.time_sigma_s:
+            elif abs(behind_ms - self._estimate_ms) > self._doubt_ms:
                 self.fault = Break.SLIP
             else:
-                self.lock = replace(self.lock, exact_time_ms=float(behind_ms))
+                self._set_exact(behind_ms)
         self._votes.clear()

@@ -3,17 +3,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 
 import numpy as np
 
-from ..acquisition.channels import correlate
 from ..acquisition.rounding import Rounding
-from ..correlator.cn0 import Cn0Estimator
+from ..correlator.cn0 import Cn0Estimator, may_be_leak
 from ..correlator.curves import Curves, join
-from ..correlator.doppler_search import FAR_EVIDENCE, DopplerSearch
+from ..correlator.doppler_search import FAR_EVIDENCE, DopplerSearch, has_stepped
 from ..correlator.table import Correlator, Replicas
-from ..correlator.wipeoff import Correlation
+from ..correlator.wipeoff import Correlation, correlate
 from ..dpe.bank import sample_bank
 from ..dpe.grid import Grid, search_power
 from ..dpe.power import Power, range_power
@@ -24,7 +24,7 @@ from ..gnss.constants import LIGHT_MS_M
 from ..gnss.ephemeris_store import EphemerisStore
 from ..gnss.geodesy import enu_axes, geodetic
 from ..gnss.systems import Satellite, System
-from ..navigation.epoch import AZIMUTH, ELEVATION, ON_ITS_IMAGE, RANGE_SIGMA, SNR, CorrelatorOutput, Lock
+from ..navigation.epoch import AZIMUTH, CN0, ELEVATION, NO_DOPPLER, RANGE_SIGMA, SNR, CorrelatorOutput, Lock
 from ..navigation.state import BIAS, DRIFT, TIME, VELOCITY, State
 from ..numerics.arrays import FloatArray
 from .layouts import Layouts
@@ -55,7 +55,7 @@ class VectorCorrelator:
 
     def __init__(self, shared: Shared, lock: Lock, start: State) -> None:
         self.start = self.centre = start
-        self.sync = TimeSync(lock, shared.store)
+        self.sync = TimeSync(lock, shared.store, start.vector.item(TIME))
         self.predictor: Predictor | None = None
         self.snr: dict[Satellite, float] = {}  # of the satellites present, as of the last poll
         self._shared = shared
@@ -120,7 +120,10 @@ class VectorCorrelator:
                 replicas.doppler_hz[rows],
                 replicas.whole_ms,
             )
-            groups.append(correlate(self._shared.correlators[system], span, own))
+            samples = span.at((correlator := self._shared.correlators[system]).format).samples
+            groups.append(
+                self.sync.at_code_phase(system, partial(correlate, correlator, samples, span.duration_s, own))
+            )
         return groups
 
     def _retune(
@@ -128,10 +131,7 @@ class VectorCorrelator:
     ) -> FloatArray | None:
         """Moves `centre` off a false Doppler lock, if it is on one; see `CorrelatorOutput.strayed_m`."""
         search = self._search = self._search or DopplerSearch(groups[0].signal.wavelength_m, span.duration_s)
-        known = [self.sync.known(each.edges) for each in groups]
-        if found := search.find(
-            [each.sums(range(each.edges) if edge is None else [edge]) for each, edge in zip(groups, known)]
-        ):
+        if found := search.find([each.sums(self.sync.known(each.cycle_ms)) for each in groups]):
             change, age_s = np.array([0.0, 0.0, 0.0, found[0]]), found[1]
         elif search.disputed is not None:
             power = Power(search.disputed, search.step_mps, geometry(sky[AZIMUTH], sky[ELEVATION]))
@@ -152,19 +152,28 @@ class VectorCorrelator:
         self, groups: list[Correlation], replicas: Replicas, sky: FloatArray, span: Span
     ) -> Curves:
         """All satellites' curves, scaled to the first system's noise. Fills in the sky's strengths."""
-        signs, strengths = zip(*(each.signs(self.sync.edge(each, span.middle_s)) for each in groups))
-        sky[SNR] = self._shared.cn0.update(replicas.satellites, np.hstack(strengths))
+        wiped = [self.sync.wipe(each, span.middle_s) for each in groups]
+        snr = self._shared.cn0.update(replicas.satellites, np.hstack([each.strength for each in wiped]))
+        snr[may_be_leak(snr, replicas.doppler_hz, 0.5 / span.duration_s)] = 0
+        sky[CN0], first, parts = snr / span.duration_s, 0, []
+        for group, own in zip(groups, wiped):
+            rows = slice(first, first := first + len(own.signs))
+            part, sky[SNR, rows] = group.curves(own, snr[rows], (groups[0].noise / group.noise) ** 0.5)
+            parts.append(part)
         self._level = sum(sky[SNR].tolist())
-        self._best_level = max(self._best_level, self._level)
-        curves = join(
-            [each.curves(own * (groups[0].noise / each.noise) ** 0.5) for each, own in zip(groups, signs)]
-        )
+        self._best_level, curves = max(self._best_level, self._level), join(parts)
+        sky[NO_DOPPLER] = has_stepped(groups[0].table.prompts, wiped[0].signs, groups[0].noise)
         if not span.real:
             return curves
-        # There the sums are real, so all of their noise lies along the signal, not half of it.
-        sky[ON_ITS_IMAGE] = np.abs(replicas.doppler_hz) * span.duration_s < 1
-        sky[SNR] *= 1 - sky[ON_ITS_IMAGE] / 2
-        return curves.scaled(np.sqrt(1 - sky[ON_ITS_IMAGE] / 2))
+        # Near 0 Hz a real signal's two signs of Doppler merge. Its sums are then real too, so that all
+        # of their noise lies along the signal, not half of it.
+        share = 1 - (np.abs(replicas.doppler_hz) * span.duration_s < 1) / 2
+        sky[NO_DOPPLER], sky[SNR], sky[CN0] = (
+            sky[NO_DOPPLER] + (share < 1),
+            sky[SNR] * share,
+            sky[CN0] * share,
+        )
+        return curves.scaled(np.sqrt(share))
 
     def _allow_for_rounding(self, curves: Curves, replicas: Replicas, sky: FloatArray, span: Span) -> None:
         rounding = self._shared.rounding
