@@ -98,6 +98,14 @@ parameters:
     options: [saastamoinen, none]
     option_labels: [Saastamoinen, None (generated signals)]
     hide: ${ 'none' if troposphere == 'none' else 'part' }
+-   id: interference
+    label: Interference
+    category: Advanced
+    dtype: enum
+    default: auto
+    options: [auto, 'off']
+    option_labels: [Remove, Leave in]
+    hide: ${ 'none' if interference == 'off' else 'part' }
 -   id: elevation_mask_deg
     label: Elevation Mask (°)
     category: Advanced
@@ -175,6 +183,7 @@ templates:
             exclude=${exclude},
             ionosphere='${ionosphere}',
             troposphere='${troposphere}',
+            interference='${interference}',
             reach_m=${reach_m})
 
 documentation: |-
@@ -200,6 +209,7 @@ documentation: |-
     IF: where L1 lies in the samples: L1 minus the tuned frequency.
     Bandwidth: two-sided width of the band to use; 0 uses all. Less is faster, and less accurate.
     Correlation Shape: the model of the peak. The ideal triangle is the paper's, and suits no real front end.
+    Interference: tones, sweeps and pulses are found, removed and reported. Clean samples pass unchanged.
     Elevation Mask: lower satellites are left out.
     Exclude PRNs: satellites to leave out, like 3,11.
     Search Reach: how far caf reaches from the centre; 0 suits the default grids. A wider grid needs 1.37 times its alpha times its position step.

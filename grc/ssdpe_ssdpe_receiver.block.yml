@@ -116,6 +116,14 @@ parameters:
     options: [saastamoinen, none]
     option_labels: [Saastamoinen, None (generated signals)]
     hide: ${ 'none' if troposphere == 'none' else 'part' }
+-   id: interference
+    label: Interference
+    category: Advanced
+    dtype: enum
+    default: auto
+    options: [auto, 'off']
+    option_labels: [Remove, Leave in]
+    hide: ${ 'none' if interference == 'off' else 'part' }
 -   id: elevation_mask_deg
     label: Elevation Mask (°)
     category: Advanced
@@ -218,6 +226,7 @@ templates:
             exclude=${exclude},
             ionosphere='${ionosphere}',
             troposphere='${troposphere}',
+            interference='${interference}',
             single_grid=${single_grid},
             grid_alpha=${grid_alpha},
             grid_beta_m=${grid_beta_m},
@@ -249,6 +258,7 @@ documentation: |-
     IF: where L1 lies in the samples: L1 minus the tuned frequency.
     Bandwidth: two-sided width of the band to use; 0 uses all. Less is faster, and less accurate.
     Correlation Shape: the model of the peak. The ideal triangle is the paper's, and suits no real front end.
+    Interference: tones, sweeps and pulses are found, removed and reported. Clean samples pass unchanged.
     Elevation Mask: lower satellites are left out.
     Exclude PRNs: satellites to leave out, like 3,11.
     Search: ever finer grids round the best point, or one grid. The paper's single grid takes seconds for each epoch.

@@ -39,6 +39,10 @@ def test_sound_samples_need_no_words(samples, saved):
     assert diagnose(saved(samples), FLOATS) == []
 
 
+def one_bit(samples):
+    return np.sign(samples.real) + 1j * np.sign(samples.imag)
+
+
 def test_a_dropout_that_leaves_signal_explains_no_failure(samples, saved):
     assert diagnose(saved(np.r_[np.zeros(100_000), samples]), FLOATS) == []
 
@@ -50,7 +54,7 @@ def test_a_dropout_that_leaves_signal_explains_no_failure(samples, saved):
         (lambda samples: turned(samples, 250e3), "use --if 250000."),
         (lambda samples: turned(samples, -4e3), "use --if -4000."),
         (lambda samples: np.delete(samples, np.s_[900_000:900_700]), "samples were lost"),
-        (lambda samples: samples[:25_000] + 40 * turned(np.ones(25_000), 300.3e3), "a tone at 0.30"),
+        (lambda samples: one_bit(samples[:25_000] + 400 * turned(np.ones(25_000), 300.3e3)), "a tone at +0.30"),
         (lambda samples: samples[:200_000] * 0, "runs of zeros"),
         (lambda samples: samples[:200_000] * np.nan, "NaN"),
     ],

@@ -63,6 +63,7 @@ class Arguments:
     grid_beta_m: float = 0.0
     grid_beta_mps: float = 0.0
     estimator: OwnEstimator | None = None
+    interference: str = "auto"
 
     def __post_init__(self) -> None:
         check_choice("the method", self.method, ("ss", "gs"))
@@ -94,6 +95,7 @@ class Arguments:
             ionosphere=self.ionosphere,
             troposphere=self.troposphere,
             systems=parse_systems(self.systems) if _is_given(self.systems) else SYSTEMS,
+            interference=self.interference,
         )
 
     def solver(self) -> SolverEngine:

@@ -24,6 +24,7 @@ def warm_up() -> None:
     samples = np.empty(simulator.info.length, np.complex64)
     simulator.read_into(0, samples)
     samples[-30_000:-29_000] = 0
+    samples[-60_000:-59_000] *= 30
     hints = Hints(simulator.navigation, simulator.start, scenario.place)
     playback = Playback(Samples(samples + np.complex64(0.1), scenario.rate_hz), 0, len(samples))
     list(Receiver(Settings(), hints, SolverEngine()).run(playback.take))

@@ -18,7 +18,7 @@ from ..gnss.ephemeris import Ephemeris, Klobuchar, NavigationData
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
 from ..gnss.place import Place
-from ..gnss.results import Fix, Loss, SatelliteStatus, Status, Surface
+from ..gnss.results import Fix, Interference, Loss, SatelliteStatus, Status, Surface
 from ..gnss.systems import satellite_of
 from ..navigation.aiding import Aid
 from ..navigation.epoch import CorrelatorOutput, Epoch, Lock, Steering
@@ -250,6 +250,7 @@ def decode_status(message: Pmt) -> Status:
     unknown = dict.fromkeys(("azimuth_deg", "elevation_deg", "cn0_dbhz"))
     values["satellites"] = tuple(SatelliteStatus(**unknown | row) for row in values["satellites"])
     values["losses"] = tuple(Loss(**loss) for loss in values.get("losses", ()))
+    values["interference"] = tuple(Interference(**each) for each in values.get("interference", ()))
     return Status(**values)
 
 

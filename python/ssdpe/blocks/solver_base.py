@@ -48,7 +48,7 @@ class Solver(Guarded, gr.basic_block):
         self._t_s = epoch.t_s
         solution = self._engine.solve(epoch)
         now_s = epoch.output.centre.clock_s if epoch.output else epoch.t_s
-        news = (solution.fix.reason, epoch.report.notes, epoch.report.losses)
+        news = (solution.fix.reason, solution.fix.warnings, epoch.report.notes, epoch.report.losses)
         if abs(now_s - self._reported) >= _REPORT_S or news != self._news:
             self._reported, self._news = now_s, news
             self._report(epoch, solution)

@@ -67,6 +67,7 @@ class ss_correlator(Guarded, gr.sync_block):
         ionosphere: str = "klobuchar",
         troposphere: str = "saastamoinen",
         systems: SystemsArgument = "",
+        interference: str = "auto",
     ) -> None:
         arguments = Arguments.of(locals())
         samp_rate, settings = arguments.rate_hz(), arguments.settings()

@@ -55,6 +55,7 @@ class ssdpe_receiver(gr.hier_block2):
         ionosphere: str = "klobuchar",
         troposphere: str = "saastamoinen",
         systems: SystemsArgument = "",
+        interference: str = "auto",
     ) -> None:
         arguments = Arguments.of(locals())
         arguments = replace(arguments, reach_m=arguments.grid().reach_m)

@@ -112,6 +112,7 @@ def status_text(summary: Summary) -> str:
         sigma_m = math.hypot(row.sigma_e_m or 0, row.sigma_n_m or 0)
         place = f"{row.lat_deg:.6f}, {row.lon_deg:.6f} ±{sigma_m:.1f} m, height {row.height_m:.0f} m"
         text = f"{place}, {row.n_sats} satellites"
+        text += f", {row.warnings}" * bool(row.warnings)
     else:
         text = f"{status.state if status else 'no fix'}: {row.reason}"
     return f"{row.t_s:.1f} s  {text}" + (f", {_skipped(summary)} skipped" if _skipped(summary) else "")

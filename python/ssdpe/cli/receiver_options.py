@@ -52,6 +52,7 @@ _GROUPS: Groups = {
         "shape": ("SHAPE", "correlation peak: measured (default), band_limited or triangle"),
         "ionosphere": ("MODEL", "klobuchar (default), or none for a generated signal without one"),
         "troposphere": ("MODEL", "saastamoinen (default), or none, as for gps-sdr-sim's signals"),
+        "interference": ("MODE", "auto (default) removes tones, sweeps and pulses; off leaves them in"),
     },
     "grid search": {
         "single_grid": (None, "one grid, by default the paper's, in place of coarse to fine"),
@@ -134,10 +135,12 @@ def receiver_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
     }
     if "elevation_mask" in arguments:
         arguments["elevation_mask_deg"] = arguments.pop("elevation_mask")
-    for key in ("method", "filter", "dynamics", "shape", "ionosphere", "troposphere"):
+    for key in ("method", "filter", "dynamics", "shape", "ionosphere", "troposphere", "interference"):
         if key in options:
             arguments[key] = str(options[key]).strip().lower().replace("-", "_")
     arguments |= {key: options[key] for key in ("exclude", "points", "systems") if key in options}
+    if options.get("interference") is False:  # as YAML reads a bare off
+        arguments["interference"] = "off"
     return arguments | {"single_grid": parse_switch(options.get("single_grid", False), "--single-grid")}
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..gnss.errors import flag
+from ..gnss.results import describe_interference
 from ..gnss.signal import GPS_L1CA
 from ..io.readers.options import parse_bit_order
 from ..io.values import parse_number
@@ -155,10 +156,11 @@ def _sample_findings(examination: Examination) -> Iterator[Finding]:
     if statistics.levels and statistics.levels.clipped_share > _CLIPPED_SHARE:
         share = statistics.levels.clipped_share
         yield Finding(f"{100 * share:.0f} % of the values are clipped. Record with less gain.", starved)
-    if tone := statistics.ruling_tone:
+    if statistics.jamming and (examination.best.satellites or not examination.unstated):
+        outcome = "Too little signal is left once it is removed" if starved else "The receiver removes it"
         yield Finding(
-            f"a tone at {tone.frequency_hz / 1e6:.3f} MHz holds {100 * tone.power_share:.0f} % of the "
-            "power. Move the antenna away from its source, or record with another tuning.",
+            f"there is interference: {describe_interference(statistics.jamming.interference)}. {outcome}; "
+            "if you can, move the antenna away from its source.",
             starved,
         )
     if examination.continuity and examination.continuity.losses:

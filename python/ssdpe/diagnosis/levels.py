@@ -8,7 +8,7 @@ from scipy import fft
 from scipy.ndimage import median_filter
 
 from ..numerics.arrays import ComplexArray, FloatArray
-from .reading import Reading
+from .reading import Jamming, Reading
 
 _PIECES, _PIECE = 256, 4096
 _RUN = 512  # no live signal holds one value this long
@@ -61,6 +61,7 @@ class Statistics:
     damage: tuple[Damage, ...]
     levels: Levels | None
     spectrum: Spectrum | None
+    jamming: Jamming | None = None
 
     @property
     def ruling_tone(self) -> Tone | None:
@@ -89,7 +90,7 @@ def measure(reading: Reading) -> Statistics:
     if size < _PIECE or not levels.rms:
         return Statistics(share, damage, levels, None)
     centred = np.where(bad, levels.dc, pieces).astype(complex) - levels.dc
-    return Statistics(share, damage, levels, _spectrum(centred, info.rate_hz, info.real))
+    return Statistics(share, damage, levels, _spectrum(centred, info.rate_hz, info.real), reading.jamming())
 
 
 def _faults(pieces: ComplexArray) -> dict[str, FloatArray]:

@@ -10,9 +10,11 @@ import numpy as np
 
 from ..acquisition.snapshot import Observation, Snapshot, lags_of, snapshot_rate_hz
 from ..api.recording import RECORDING_KEYS, open_baseband, selected_span
+from ..frontend.cleaning import Cleaner, Conditioned
 from ..frontend.conditioning import Conditioner
 from ..frontend.stream import Stream
 from ..gnss.errors import SsdpeError
+from ..gnss.results import Interference
 from ..gnss.signal import GPS_L1CA
 from ..numerics.arrays import ComplexArray
 
@@ -23,6 +25,14 @@ NEEDED_SATELLITES = 4
 _PROBES = 16
 _PEAK_LAGS = 3.3  # the area under a code's squared correlation, half of it in the side lobes
 _MAIN_LOBE = 0.9  # the share of the signal's power that a snapshot keeps
+
+
+@dataclass(frozen=True)
+class Jamming:
+    interference: tuple[Interference, ...]  # where it is of middling strength
+    first_s: float
+    places: int
+    places_looked_at: int
 
 
 class Reading:
@@ -57,6 +67,13 @@ class Reading:
         self.baseband.stored.read_into(index, samples)
         return samples
 
+    def excised(self, index: int, most: int) -> ComplexArray:
+        """The stored samples without interference, for a search that knows neither rate nor IF."""
+        stream = Stream(self.info.rate_hz)
+        stream.append(self.stored(index, most))
+        with np.errstate(all="ignore"):
+            return Cleaner(stream).take(stream.stretches[0], 0, stream.received).samples
+
     def live_index(self, share: float = 0.0) -> int:
         """A good place to look, at or after `share` of the span: recorders often begin with zeros."""
         starts = [self.first + int(self.count * (share + (1 - share) * n / _PROBES)) for n in range(_PROBES)]
@@ -71,7 +88,7 @@ class Reading:
                 return index
         return self.first
 
-    def snapshot(self, index: int, seconds: float = SNAPSHOT_S) -> Snapshot | None:
+    def _cleaned(self, index: int, seconds: float) -> Conditioned | None:
         """None if there are too few samples at `index`, or they are damaged."""
         rate_hz = self.info.rate_hz
         samples = np.empty(min(int(seconds * rate_hz) + 1, self.gapless(index)), np.complex64)
@@ -80,11 +97,26 @@ class Reading:
         self.baseband.read_into(index, samples)
         stream = Stream(rate_hz)
         stream.append(samples)
+        cleaner = Cleaner(stream, bandwidth_hz=self.info.bandwidth_hz)
         with np.errstate(all="ignore"):  # any bytes may turn up as floats
-            clean = Conditioner(stream, snapshot_rate_hz(GPS_L1CA), 0.0).take(
+            clean = Conditioner(cleaner, snapshot_rate_hz(GPS_L1CA)).take(
                 stream.stretches[0], 0, len(samples)
             )
-        return None if clean.fault else Snapshot(GPS_L1CA, clean.samples, clean.real)
+        return None if clean.fault else clean
+
+    def snapshot(self, index: int, seconds: float = SNAPSHOT_S) -> Snapshot | None:
+        clean = self._cleaned(index, seconds)
+        return Snapshot(GPS_L1CA, clean.samples, clean.real) if clean else None
+
+    def jamming(self) -> Jamming | None:
+        """From places spread over the span."""
+        indexes = sorted({self.live_index(n / _PROBES) for n in range(_PROBES)})
+        looks = [(index, self._cleaned(index, SNAPSHOT_S)) for index in indexes]
+        jammed = [(index, clean.interference) for index, clean in looks if clean and clean.interference]
+        if not jammed:
+            return None
+        by_power = sorted((found for _, found in jammed), key=lambda found: found[0].power_db)
+        return Jamming(by_power[len(jammed) // 2], jammed[0][0] / self.info.rate_hz, len(jammed), len(looks))
 
 
 @dataclass(frozen=True)

@@ -115,7 +115,7 @@ class Search:
         if count < _FEWEST_BLIND_SAMPLES or self._effort > self._most_effort:
             return None
         if self._spectrum[0] != key:
-            self._spectrum = key, blind.clean_spectrum(reading.stored(index, count))
+            self._spectrum = key, blind.clean_spectrum(reading.excised(index, count))
         self._effort += 25 * count / lags_of(GPS.signal)
         return self._spectrum[1]
 

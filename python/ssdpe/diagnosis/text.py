@@ -9,7 +9,7 @@ from ..io.readers.tuning import mhz
 from .examination import Examination
 from .levels import Levels, Spectrum, Statistics
 from .oscillator import Oscillator
-from .reading import Reading, View
+from .reading import Jamming, Reading, View
 
 Row = tuple[str, str]
 
@@ -65,6 +65,12 @@ def _statistics(statistics: Statistics, real: bool) -> Iterator[Row]:
     yield "dropouts", f"{damage or 'no runs of zeros and no NaN'} {looked}"
     if statistics.spectrum:
         yield from _spectrum(statistics.spectrum)
+        yield "jammers", _jamming(statistics.jamming) if statistics.jamming else "none"
+
+
+def _jamming(jamming: Jamming) -> str:
+    where = f"in {jamming.places} of {jamming.places_looked_at} places, first at {jamming.first_s:.2f} s"
+    return f"{'; '.join(map(str, jamming.interference))}; {where}"
 
 
 def _histogram(levels: Levels) -> str:

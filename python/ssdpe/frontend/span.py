@@ -3,8 +3,10 @@
 
 from collections.abc import Iterable
 
-from .conditioning import Conditioned, Conditioner
-from .stream import Stream, Stretch
+from ..gnss.results import Interference
+from .cleaning import Cleaner, Conditioned
+from .conditioning import Conditioner
+from .stream import Stretch
 
 Format = tuple[float, int]  # a rate in Hz, and the samples of margin on either side
 
@@ -12,12 +14,10 @@ Format = tuple[float, int]  # a rate in Hz, and the samples of margin on either 
 class FrontEnd:
     """Cuts spans from the stream, in any of `formats`. They need `margin` raw samples on either side."""
 
-    def __init__(self, stream: Stream, if_hz: float, formats: Iterable[Format]) -> None:
-        self.stream = stream
-        self.conditioners = {
-            each: Conditioner(stream, each[0], if_hz, each[1]) for each in dict.fromkeys(formats)
-        }
-        self.margin = max(each.input_margin for each in self.conditioners.values())
+    def __init__(self, cleaner: Cleaner, formats: Iterable[Format]) -> None:
+        self.stream = cleaner.stream
+        self.conditioners = {each: Conditioner(cleaner, *each) for each in dict.fromkeys(formats)}
+        self.margin = cleaner.margin
 
 
 class Span:
@@ -38,6 +38,10 @@ class Span:
     @property
     def real(self) -> bool:
         return self.conditioned.real
+
+    @property
+    def interference(self) -> tuple[Interference, ...]:
+        return self.conditioned.interference
 
     def at(self, format: Format) -> Conditioned:
         """Kept for the next caller, which must come before more samples arrive."""

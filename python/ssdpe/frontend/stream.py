@@ -95,9 +95,13 @@ class Stream:
             last.end = self.received
             self.stretches.append(Stretch(self.received, clock_s, timed))
 
+    def held(self, stretch: Stretch, begin: int, end: int) -> tuple[int, int]:
+        """The part of [begin, end) that lies in the stretch and is at hand."""
+        last = self.received if stretch.end is None else stretch.end
+        return max(begin, stretch.start, self._first), min(end, last)
+
     def window(self, stretch: Stretch, begin: int, end: int) -> ComplexArray:
         """Samples [begin, end), zeros outside the stretch. It may be a view: do not keep it."""
-        low = max(begin, stretch.start, self._first)
-        high = min(end, self.received if stretch.end is None else stretch.end)
+        low, high = self.held(stretch, begin, end)
         inside = self._buffer[low - self._first : high - self._first]
         return inside if (low, high) == (begin, end) else np.pad(inside, (low - begin, end - high))

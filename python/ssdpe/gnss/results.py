@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the receiver reports. Field names are the CSV's columns and the messages' keys."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..numerics.arrays import FloatArray
@@ -34,6 +35,7 @@ class Fix:
     hdop: float | None = None
     leap_s: int | None = None  # GPS - UTC
     correlations: int | None = None  # correlation values that the solver used
+    warnings: str = ""  # those of the status, joined by ";"
 
     @property
     def fixed(self) -> bool:
@@ -69,6 +71,34 @@ class Loss:
 
 
 @dataclass(frozen=True)
+class Interference:
+    """A jammer that was found and removed. `kind` is "tone", "sweep" or "pulses"."""
+
+    kind: str
+    offset_hz: float  # of its middle, from the carrier
+    width_hz: float
+    power_db: float  # while it is on, over the noise in the sampled band
+
+    @property
+    def name(self) -> str:
+        return self.kind if self.kind == "pulses" else f"a {self.kind}"
+
+    def __str__(self) -> str:
+        if self.kind == "tone":
+            where = f"at {self.offset_hz / 1e6:+.3f} MHz"
+        else:
+            where = f"{self.width_hz / 1e6:.2f} MHz wide at {round(self.offset_hz / 1e6, 2) + 0.0:+.2f} MHz"
+        return f"{self.name} {where} from L1, {round(self.power_db)} dB over the noise"
+
+
+def describe_interference(found: Sequence[Interference]) -> str:
+    """In one line, with only the strongest of several tones."""
+    tones = [each for each in found if each.kind == "tone"]
+    more = f" (the strongest of {len(tones)})" * (len(tones) > 1)
+    return "; ".join(f"{each}{more * (each.kind == 'tone')}" for each in found if each not in tones[1:])
+
+
+@dataclass(frozen=True)
 class Status:
     """`state` is "searching", "decoding", "tracking" or "lost". `notes` name wrong hints and the like."""
 
@@ -80,6 +110,8 @@ class Status:
     notes: tuple[str, ...] = ()
     losses: tuple[Loss, ...] = ()  # the newest
     gaps: int = 0  # announced ones, since the start
+    warnings: tuple[str, ...] = ()  # any of "interference" and "spoofing"
+    interference: tuple[Interference, ...] = ()  # strongest first
 
 
 @dataclass(frozen=True)

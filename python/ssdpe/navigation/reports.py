@@ -2,13 +2,14 @@
 """Turns the filter's state and the sky into what users see."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.geodesy import enu_axes, geodetic
-from ..gnss.results import Fix, SatelliteStatus
+from ..gnss.results import Fix, SatelliteStatus, Status
 from ..numerics.arrays import FloatArray, short_kernel
 from .epoch import AZIMUTH, CN0, ELEVATION, CorrelatorOutput, Lock
 from .error_budget import Budget
@@ -41,6 +42,14 @@ def make_fix(
         leap_s=leap_s,
         **counts,
     )
+
+
+def warned(fix: Fix, status: Status) -> Fix:
+    """The row with the status's warnings. If it is no fix, its reason names the strongest jammer."""
+    reason = fix.reason
+    if status.interference and not fix.fixed:
+        reason += f"; interference ({status.interference[0].name}) may be too strong to remove"
+    return replace(fix, reason=reason, warnings=";".join(status.warnings))
 
 
 def describe_satellites(output: CorrelatorOutput, uses: list[str]) -> list[SatelliteStatus]:

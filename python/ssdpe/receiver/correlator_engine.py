@@ -15,7 +15,9 @@ from ..acquisition.hints import Hints
 from ..acquisition.snapshot import snapshot_rate_hz
 from ..correlator.table import Correlator
 from ..dpe.sampling import reach
+from ..frontend.cleaning import Cleaner
 from ..frontend.framing import Framer
+from ..frontend.jammers import unless_alike
 from ..frontend.resampling import samples_per_chip
 from ..frontend.span import FrontEnd, Span
 from ..frontend.stream import Stream
@@ -55,7 +57,8 @@ class CorrelatorEngine:
         }
         formats = [each.format for each in correlators.values()]
         formats += [(snapshot_rate_hz(system.signal), 0) for system in correlators]
-        self._front_end = FrontEnd(self.stream, settings.if_hz, formats)
+        cleaner = Cleaner(self.stream, settings.if_hz, settings.interference, settings.bandwidth_hz)
+        self._front_end = FrontEnd(cleaner, formats)
         self._framer = Framer(self.stream, round(settings.epoch_s * rate_hz), self._front_end.margin)
         self._stretch = self._framer.stretch
         hints = replace(hints, time=hints.time and hints.time + self._first_s)
@@ -147,7 +150,7 @@ class CorrelatorEngine:
             )
         self.published += 1
         framer.advance(end)
-        return Epoch(self.published - 1, t_s, self._describe(output, fault), output)
+        return Epoch(self.published - 1, t_s, self._describe(output, fault, span), output)
 
     def _hear(self, count: int) -> bool:
         """Take in the answers to the first `count` epochs, if they are all here."""
@@ -182,13 +185,15 @@ class CorrelatorEngine:
     def _span(self, end: int) -> Span:
         return Span(self._front_end, self._stretch, self._framer.begin, min(end, self._stretch.end or end))
 
-    def _describe(self, output: CorrelatorOutput | None, fault: str) -> Status:
+    def _describe(self, output: CorrelatorOutput | None, fault: str, span: Span) -> Status:
         """The same object for as long as nothing changes, so that it is encoded once."""
         control, old = self._control, self._report
         state, reason = ("tracking", "") if output else control.idle_state()
         losses = control.jumps.losses(control.t_s)
         values = (control.polled_s, state, fault or reason, self.skipped, control.notes, losses, self._gaps)
         news: dict[str, Any] = dict(zip(_NEWS, values))
+        news["interference"] = unless_alike(span.interference, old.interference)
+        news["warnings"] = ("interference",) if span.interference else ()
         if any(getattr(old, name) != value for name, value in news.items()):
             others = control.others(output)
             self._report = replace(old, satellites=others, **news)

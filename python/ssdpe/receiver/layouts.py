@@ -29,7 +29,8 @@ class Layouts:
         self._kept: tuple[Layout, float, object] | None = None  # with when, and for what, it was made
 
     def get(self, satellites: tuple[Satellite, ...], sky: FloatArray, span: Span) -> Layout:
-        purpose = (satellites, span.duration_s)
+        excised = {each.kind for each in span.interference}  # removing them shapes the spectrum
+        purpose = (satellites, span.duration_s, excised)
         if self._kept and self._kept[2] == purpose and abs(span.middle_s - self._kept[1]) < _LAYOUT_S:
             return self._kept[0]
         design, rows = self._settings.design, geometry(sky[AZIMUTH], sky[ELEVATION])

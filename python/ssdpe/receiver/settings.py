@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from ..dpe.sampling import Design
+from ..frontend.cleaning import INTERFERENCE_MODES
 from ..gnss.ephemeris import NavigationData
 from ..gnss.errors import SsdpeError
 from ..gnss.systems import SYSTEMS, System
@@ -40,6 +41,7 @@ class Settings:
     ionosphere: str = IONOSPHERES[0]
     troposphere: str = TROPOSPHERES[0]
     systems: tuple[System, ...] = SYSTEMS
+    interference: str = INTERFERENCE_MODES[0]
 
     def __post_init__(self) -> None:
         check_range("the epoch", self.epoch_s * 1e3, 2, 100, "ms")
@@ -48,6 +50,7 @@ class Settings:
         check_choice("the correlation shape", self.shape, SHAPES)
         check_choice("the ionosphere model", self.ionosphere, IONOSPHERES)
         check_choice("the troposphere model", self.troposphere, TROPOSPHERES)
+        check_choice("the interference mode", self.interference, INTERFERENCE_MODES)
         if self.bandwidth_hz is not None and not 0.5e6 <= self.bandwidth_hz <= MOST_RATE_HZ:
             raise SsdpeError(
                 f"the bandwidth is {self.bandwidth_hz:g} Hz: give from 0.5M to 500M, like 2M or 2e6"

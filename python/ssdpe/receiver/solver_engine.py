@@ -18,7 +18,7 @@ from ..navigation.error_budget import ErrorBudget
 from ..navigation.estimation import Domain, Estimate, NoFix
 from ..navigation.filter import DYNAMICS, VELOCITY_STATES, Filter, local_frames
 from ..navigation.integrity import Doubt
-from ..navigation.reports import describe_satellites, make_fix
+from ..navigation.reports import describe_satellites, make_fix, warned
 from ..navigation.state import State
 from ..numerics.arrays import BoolArray, FloatArray
 from ..numerics.rows import Rows
@@ -100,6 +100,12 @@ class SolverEngine:
         self._aids.append(aid)
 
     def solve(self, epoch: Epoch) -> Solution:
+        solution = self._attempt(epoch)
+        return (
+            replace(solution, fix=warned(solution.fix, epoch.report)) if epoch.report.warnings else solution
+        )
+
+    def _attempt(self, epoch: Epoch) -> Solution:
         try:
             if epoch.output is None:
                 raise NoFix(epoch.report.reason)

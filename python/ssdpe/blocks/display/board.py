@@ -65,6 +65,8 @@ class Board:
         rows = _fix_figures(self.fix) if self.fix else [("Position", "none")]
         if self.summary.t_s is not None:
             rows.append(("Elapsed", f"{self.summary.t_s:.1f} s"))
+        if self.summary.status and self.summary.status.warnings:
+            rows.append(("Warnings", ", ".join(self.summary.status.warnings)))
         if self.summary.status and self.summary.status.skipped_epochs:
             rows.append(("Skipped", f"{self.summary.status.skipped_epochs} epochs"))
         return rows

@@ -3,7 +3,7 @@
 
 import math
 
-from ...gnss.results import Fix, Loss, Status
+from ...gnss.results import Fix, Interference, Loss, Status, describe_interference
 from .truth import Miss, Truth
 
 MAX_TEXTS = 100  # reasons and notes may quote figures, so that no two are alike
@@ -26,6 +26,33 @@ class _Mean:
         return math.sqrt(self._total / self.count) if self.count else None
 
 
+class _Jamming:
+    """When there was interference, and each kind at its strongest."""
+
+    def __init__(self) -> None:
+        self._first_s, self._last_s = math.inf, -math.inf
+        self._kinds: dict[str, tuple[int, list[Interference]]] = {}  # with the times that each was seen
+
+    def add(self, t_s: float, found: tuple[Interference, ...] = ()) -> None:
+        for kind in dict.fromkeys(each.kind for each in found):
+            now = [each for each in found if each.kind == kind]
+            count, before = self._kinds.get(kind, (0, now))
+            self._kinds[kind] = count + 1, max(before, now, key=lambda jammers: jammers[0].power_db)
+        self._first_s, self._last_s = min(self._first_s, t_s), max(self._last_s, t_s)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if self._first_s > self._last_s:
+            return ()
+        kinds = list(self._kinds.values())
+        # In the epoch where it begins or ends, any jammer looks like a pulse.
+        lasting = [jammers for count, jammers in kinds if count > 1] or [jammers for _, jammers in kinds]
+        what = describe_interference([each for jammers in lasting for each in jammers])
+        return (
+            f"interference between {self._first_s:.2f} s and {self._last_s:.2f} s" + f": {what}" * bool(what),
+        )
+
+
 class Summary:
     """May be read from any thread during a run. A figure that is not known yet is None."""
 
@@ -38,6 +65,7 @@ class Summary:
         self.latest_miss: Miss | None = None  # of that row
         self.status: Status | None = None
         self._notes: tuple[str, ...] = ()
+        self._jamming = _Jamming()
         self.loss_count = 0
         self._losses: list[Loss] = []  # the first few, and the latest
         self.worst_horizontal_m: float | None = None
@@ -49,6 +77,8 @@ class Summary:
     def add(self, fix: Fix) -> None:
         self.latest, self.latest_miss, self.t_s = fix, None, max(fix.t_s, self.t_s or 0.0)
         self.epochs += 1
+        if "interference" in fix.warnings:
+            self._jamming.add(fix.t_s)
         if not fix.fixed:
             has_room = fix.reason in self._reasons or len(self._reasons) < MAX_TEXTS
             reason = fix.reason if has_room else OTHER_REASONS
@@ -75,6 +105,8 @@ class Summary:
     def add_status(self, status: Status) -> None:
         self.status, self.t_s = status, max(status.t_s, self.t_s or 0.0)
         self.add_notes(status.notes)
+        if status.interference:
+            self._jamming.add(status.t_s, status.interference)
         for loss in sorted(status.losses):
             if not self._losses or loss.t_s > self._losses[-1].t_s:
                 self._losses = [*self._losses[: _LISTED_LOSSES - 1], loss]
@@ -82,14 +114,15 @@ class Summary:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The receiver's own, and one for all lost samples."""
+        """The receiver's own, one for all interference, and one for all lost samples."""
+        notes = self._notes + self._jamming.notes
         if not self._losses:
-            return self._notes
+            return notes
         listed = list(map(str, self._losses))
         if self.loss_count > len(listed):
             listed.insert(-1, "...")
         often = "once" if self.loss_count == 1 else f"{self.loss_count} times"
-        return (*self._notes, f"samples were lost {often}, unannounced: {', '.join(listed)}")
+        return (*notes, f"samples were lost {often}, unannounced: {', '.join(listed)}")
 
     @property
     def reasons(self) -> dict[str, int]:

@@ -12,7 +12,7 @@ from .text import cell
 
 # A nanosecond, or a tenth of a millimetre.
 _BY_UNIT = {"s": "{:.9f}", "deg": "{:.9f}", "m": "{:.4f}", "mps": "{:.4f}", "hdop": "{:.2f}"}
-_BY_NAME: dict[str, Callable[[Any], str]] = {"status": cell, "reason": cell, "leap_s": str}
+_BY_NAME: dict[str, Callable[[Any], str]] = {"status": cell, "reason": cell, "warnings": cell, "leap_s": str}
 _WRITERS = [_BY_NAME.get(name) or _BY_UNIT.get(name.split("_")[-1], "{}").format for name in COLUMNS]
 _values = attrgetter(*COLUMNS)
 
