@@ -54,7 +54,10 @@ def test_a_dropout_that_leaves_signal_explains_no_failure(samples, saved):
         (lambda samples: turned(samples, 250e3), "use --if 250000."),
         (lambda samples: turned(samples, -4e3), "use --if -4000."),
         (lambda samples: np.delete(samples, np.s_[900_000:900_700]), "samples were lost"),
-        (lambda samples: one_bit(samples[:25_000] + 400 * turned(np.ones(25_000), 300.3e3)), "a tone at +0.30"),
+        (
+            lambda samples: one_bit(samples[:25_000] + 400 * turned(np.ones(25_000), 300.3e3)),
+            "a tone at +0.30",
+        ),
         (lambda samples: samples[:200_000] * 0, "runs of zeros"),
         (lambda samples: samples[:200_000] * np.nan, "NaN"),
     ],
