@@ -17,7 +17,7 @@ _OPTIONS = {
     "format": (
         "TYPE",
         "sample type of a bare file: cf32, ci16, ci8, cu8, ci2, ci1, ri8 and so on (c complex, r real); "
-        "LabSat, SigMF, WAV and PocketSDR files need none",
+        "LabSat, SigMF, WAV, PocketSDR and ION files need none",
     ),
     "rate": ("HZ", "sample rate, like 2048000 or 2.048M"),
     "if": ("HZ", "where L1 lies in the samples; needed for real ones"),

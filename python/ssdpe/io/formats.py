@@ -10,7 +10,7 @@ from pathlib import Path
 from ..gnss.errors import SsdpeError
 from .containers import refuse_container
 from .files import as_path, beside, file_size, folder_entries, read_part
-from .readers import labsat_header, wav
+from .readers import ion_meta, labsat_header, wav
 from .readers.file_name import named_format
 from .readers.names import READERS, known_format, parse_format
 from .readers.options import Options, parse_bit_order, parse_channel, parse_levels
@@ -66,6 +66,8 @@ def _own_format(path: Path, header_bytes: int) -> str:
         return "pocketsdr"
     if beside(path, path.stem + ".sigmf-meta"):
         return "sigmf"
+    if ion_meta.is_metadata(path) or ion_meta.metadata_beside(path):
+        return "ion"
     if named := named_format(path):
         return named
     if not header_bytes:

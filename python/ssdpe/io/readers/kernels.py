@@ -27,3 +27,24 @@ def unpack_bit_stream(raw: IntArray, sample_bytes: int, levels: FloatArray, out:
             code = code << 8 | raw[byte ^ 7]
         out[2 * sample] = levels[code >> bits]
         out[2 * sample + 1] = levels[code & ((1 << bits) - 1)]
+
+
+@kernel
+def unpack_scattered(
+    groups: IntArray,
+    places: IntArray,
+    shifts: IntArray,
+    levels: FloatArray,
+    signs: FloatArray,
+    out: FloatArray,
+) -> None:
+    """Each part of each sample of a group is a field of the three bytes at `places`, the highest first."""
+    samples, parts = shifts.shape
+    mask = len(levels) - 1
+    for sample in range(samples):
+        for part in range(parts):
+            high, middle, low = places[sample, part]
+            shift, sign = shifts[sample, part], signs[part]
+            for index in range(len(groups)):
+                code = groups[index, high] << 16 | groups[index, middle] << 8 | groups[index, low]
+                out[index * samples + sample, part] = sign * levels[code >> shift & mask]

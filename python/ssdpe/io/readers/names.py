@@ -10,6 +10,7 @@ from .options import word
 
 # Formats that describe themselves, and the module that reads each.
 READERS = {
+    "ion": "ion",
     "ls2": "labsat_header",
     "ls3": "labsat_header",
     "ls3w": "labsat_ini",
