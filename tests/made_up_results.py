@@ -7,12 +7,18 @@ from datetime import datetime, timedelta, timezone
 
 import numpy as np
 import pymap3d
+import pytest
+from gnuradio.ssdpe.gnss.geoid import has_geoid
 from gnuradio.ssdpe.gnss.results import Fix, SatelliteStatus, Status, Surface
 
 ORIGIN = (-33.8568, -70.6483, 520.0)
 # Week 2190 began on 2021-12-26, and GPS - UTC was 18 s: the drive crosses into 2022 after one second.
 WEEK, TOW_S = 2190, 6 * 86400 + 17.0
 START_UTC = datetime(2021, 12, 31, 23, 59, 59, tzinfo=timezone.utc)
+
+FOUR_SYSTEMS = {"n_sats": 32, "n_gps": 9, "n_galileo": 8, "n_beidou": 13, "n_qzss": 2}
+
+needs_geoid = pytest.mark.skipif(not has_geoid(), reason="proj-data is not installed")
 
 
 def utc_at(t_s):
@@ -54,6 +60,25 @@ def status_at(t_s, **changes):
         SatelliteStatus(30, None, None, 38.0, "decoding"),
     )
     return replace(Status(t_s, "tracking", satellites=satellites), **changes)
+
+
+def crowded_status_at(t_s):
+    """35 satellites, of which those of FOUR_SYSTEMS are used."""
+    random = np.random.default_rng(1)
+    systems = (
+        ("G", 0, (2, 5, 11, 13, 15, 18, 23, 28, 30, 32)),
+        ("J", 192, (2, 3, 7)),
+        ("E", 300, (2, 5, 11, 12, 19, 24, 31, 33, 36)),
+        ("C", 400, (11, 19, 20, 22, 29, 32, 35, 38, 40, 44, 46, 50, 58)),
+    )
+    unused = {"G18": "weak", "J07": "unhealthy", "E12": "excluded"}
+    satellites = []
+    for letter, offset, numbers in systems:
+        for number in numbers:
+            name, elevation_deg = f"{letter}{number:02}", math.degrees(math.asin(random.uniform(0.1, 1)))
+            figures = random.uniform(0, 360), elevation_deg, 34 + elevation_deg / 6
+            satellites.append(SatelliteStatus(offset + number, *figures, unused.get(name, "used"), name))
+    return Status(t_s, "tracking", satellites=tuple(satellites))
 
 
 def surface_at(t_s, east_m=60.0, north_m=-30.0):

@@ -2,6 +2,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -54,6 +55,15 @@ def test_no_row_is_lost(tmp_path, stop_early):
     assert sink.error is None and (sink.summary.fixes, sink.summary.status) == (1500, status_at(0.0))
     assert (tmp_path / "a.csv").read_text().count("\n") == 2001
     assert len(json.loads((tmp_path / "a.geojson").read_text())["features"]) == 500
+
+
+def test_nmea_is_served_over_tcp():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        address = listener.getsockname()
+    sink = ssdpe.pvt_sink(live=True, nmea_tcp=address[1], nmea_rate_hz=2)
+    with socket.create_connection(address, timeout=30) as client, client.makefile("rb") as file:
+        run(sink, drive("x" * 100, 0.02))
+        assert sink.error is None and file.read().count(b"$GPGGA") == 4
 
 
 def test_summary_without_files():

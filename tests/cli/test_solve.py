@@ -121,6 +121,15 @@ def test_start_counts_from_the_files_beginning_and_the_summary_gives_errors(simu
     assert "50 fixes in 50 epochs" in said and float(said.split("RMS error: ")[1].split()[0]) < 5
 
 
+def test_the_report_says_how_it_was_made(simulated, tmp_path):
+    words = ["--duration", "0.2", "--filter", "none", "--epoch-ms", "10", "-o", str(tmp_path / "a.html")]
+    assert main([*simulated[0], *words]) == 0
+    text, nav = (tmp_path / "a.html").read_text(), simulated[0][simulated[0].index("--nav") + 1]
+    for value in ("drive.ci1", os.path.basename(nav), "sparse sampling", "none", "--epoch-ms 10", "GPS"):
+        assert f"<td>{value}</td>" in text
+    assert " MHz</td>" in text and str(simulated[1]) not in text
+
+
 def test_a_wrong_time_is_named_and_the_fixes_still_begin_at_the_first_epoch(simulated, tmp_path, capsys):
     assert main([*simulated[0], "--time", "2022-01-01T09:00:00Z", "-o", str(tmp_path / "a.csv")]) == 0
     assert {row["status"] for row in rows(tmp_path / "a.csv")} == {"fix"}

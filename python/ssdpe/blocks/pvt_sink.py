@@ -5,6 +5,7 @@ import atexit
 import math
 import time
 from collections import deque
+from collections.abc import Mapping
 
 from ..gnss.place import Place
 from ..gnss.results import Status
@@ -21,6 +22,10 @@ class pvt_sink(MessageSink):
 
     The optional `status` input adds satellites and notes to NMEA and HTML. `truth` is a CSV file or
     LAT,LON,HEIGHT. With `live`, CSV and NMEA can be followed as they grow. No path may be one of `inputs`.
+
+    `nmea_tcp`, a PORT on the loopback address or HOST:PORT, serves NMEA to gpsd and the like.
+    `nmea_rate_hz` limits all NMEA; with 0, files get every epoch and TCP clients one a second.
+    `made_with` holds names and values for the report's account of how it was made.
     """
 
     def __init__(
@@ -31,9 +36,21 @@ class pvt_sink(MessageSink):
         live: bool = False,
         *,
         inputs: PathNames = (),
+        nmea_tcp: str | int | None = "",
+        nmea_rate_hz: float | str = 0.0,
+        made_with: Mapping[str, object] | None = None,
     ) -> None:
         super().__init__("pvt_sink", {"status": self._on_status, "pvt": self._on_pvt})
-        self._files = ResultFiles(paths, inputs=inputs, truth=truth, label=label, live=live)
+        self._files = ResultFiles(
+            paths,
+            inputs=inputs,
+            truth=truth,
+            label=label,
+            live=live,
+            nmea_tcp=nmea_tcp,
+            nmea_rate_hz=nmea_rate_hz,
+            made_with=made_with,
+        )
         self._live = live
         self._statuses: deque[Status] = deque(maxlen=1000)
         self.summary = self._files.summary

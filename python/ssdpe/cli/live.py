@@ -62,7 +62,7 @@ def _receive(feed: Feed, options: Mapping[str, Any]) -> int:
     if feed.is_radio and hints.time is None:
         hints = replace(hints, time=computer_time())
     receiver = make_receiver(arguments, hints)
-    sink = pvt_sink(**sink_arguments(options, feed.name, feed.files), live=True)
+    sink = pvt_sink(**sink_arguments(options, feed.name, feed.files, arguments["samp_rate"]), live=True)
     silence = _Silence(feed)
     with _status_line(options["quiet"]) as line, suppress(KeyboardInterrupt):
 

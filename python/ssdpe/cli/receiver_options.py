@@ -31,6 +31,11 @@ _GROUPS: Groups = {
         "output": ("FILE", "write .csv, .nmea, .gpx, .kml, .geojson or .html; may be given more than once"),
         "truth": ("CSV|LAT,LON,HEIGHT", "report errors against this track or place"),
         "label": ("TEXT", "name of the track in result files"),
+        "nmea_tcp": (
+            "[HOST:]PORT",
+            "serve NMEA to gpsd and the like; a port alone is for this computer only",
+        ),
+        "nmea_rate": ("HZ", "NMEA fixes a second (default: 1 over TCP, and every epoch in a file)"),
         "quiet": (None, "no progress bar and no summary"),
     },
     "receiver": {
@@ -175,7 +180,7 @@ def hints_of(options: Mapping[str, Any], navigation: Callable[[], NavigationData
 
 
 def sink_arguments(
-    options: Mapping[str, Any], label: str, inputs: Iterable[str | Path] = ()
+    options: Mapping[str, Any], label: str, inputs: Iterable[str | Path], rate_hz: float
 ) -> dict[str, Any]:
     """Keyword arguments of pvt_sink. `inputs`, and those that the options name, are protected."""
     from ..io.values import parse_place
@@ -187,4 +192,23 @@ def sink_arguments(
         "truth": truth if truth is None or isinstance(truth, str) else parse_place(truth, "--truth"),
         "label": str(options.get("label", label)),
         "inputs": [*inputs, *filter(None, named)],
+        "nmea_tcp": options.get("nmea_tcp"),
+        "nmea_rate_hz": options.get("nmea_rate", 0.0),
+        "made_with": _made_with(options, label, rate_hz),
+    }
+
+
+def _made_with(options: Mapping[str, Any], source: str, rate_hz: float) -> dict[str, str]:
+    """For the report. Files go by their bare names, since a report is passed on."""
+    arguments = receiver_arguments(options)
+    others = [key for title in ("receiver", "grid search") for key in _GROUPS[title] if key in options]
+    values = {key: Path(options[key]).name if key in _PATHS else options[key] for key in others}
+    given = [f"{flag(key)} {value}" for key, value in values.items() if key not in ("method", "filter")]
+    return {
+        "Samples": source,
+        "Sample rate": f"{rate_hz / 1e6:.9g} MHz",
+        "RINEX files": ", ".join(Path(name).name for name in options.get("nav", ())) or "none",
+        "Method": "grid search" if arguments.get("method") == "gs" else "sparse sampling",
+        "Filter": "none" if arguments.get("filter") == "none" else "Kalman",
+        "Other settings": " ".join(given) or "the defaults",
     }

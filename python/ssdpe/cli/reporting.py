@@ -5,6 +5,7 @@ import sys
 
 from ..acquisition.locating import WAITING
 from ..io.results import Summary
+from ..io.results.constellations import describe_counts
 
 
 def warn(text: str) -> None:
@@ -20,11 +21,14 @@ def print_summary(summary: Summary, pace: str) -> None:
     utc = f"{last.time.utc(last.leap_s):%Y-%m-%d %H:%M:%S.%f}"[:-3]
     print(
         f"first fix at {first.t_s:.2f} s; last at {last.t_s:.2f} s, {utc} UTC, from {last.n_sats} satellites"
+        + (f" ({systems})" if (systems := describe_counts(last)) else "")
     )
     print(
         f"  {last.lat_deg:.7f}, {last.lon_deg:.7f}, height {last.height_m:.1f} m "
         f"(± {last.sigma_e_m:.1f} east, {last.sigma_n_m:.1f} north, {last.sigma_u_m:.1f} up)"
     )
+    if last.height_msl_m is not None:
+        print(f"  {last.height_msl_m:.1f} m above sea level")
     if summary.compared:
         velocity = (
             "" if summary.velocity_rms_mps is None else f", {summary.velocity_rms_mps:.2f} m/s in velocity"

@@ -71,7 +71,7 @@ def solve(recording: str, options: Mapping[str, Any]) -> tuple[Summary, float]:
     if arguments.get("method") != "gs" and (idle := [key for key in options if "grid" in key]):
         warn(f"{flag(idle[0])} has no effect without --method gs")
     first_s, seconds = source.first_index / info.rate_hz, source.length / info.rate_hz
-    outputs = sink_arguments(options, Path(recording).name, info.files)
+    outputs = sink_arguments(options, Path(recording).name, info.files, info.rate_hz)
     hints = hints_of(options, navigation)
     for note in check_recording(info, source.length, hints, ", ".join(options.get("nav", ()))):
         warn(note)

@@ -35,7 +35,12 @@ class Fix:
     hdop: float | None = None
     leap_s: int | None = None  # GPS - UTC
     correlations: int | None = None  # correlation values that the solver used
+    n_gps: int | None = None
+    n_galileo: int | None = None
+    n_beidou: int | None = None
+    n_qzss: int | None = None
     warnings: str = ""  # those of the status, joined by ";"
+    height_msl_m: float | None = None  # above the geoid
 
     @property
     def fixed(self) -> bool:
@@ -57,6 +62,7 @@ class SatelliteStatus:
     elevation_deg: float | None
     cn0_dbhz: float | None
     use: str
+    name: str = ""  # as in RINEX, like "E11"
 
 
 @dataclass(frozen=True, order=True)

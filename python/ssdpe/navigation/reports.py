@@ -9,6 +9,7 @@ import numpy as np
 
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.geodesy import enu_axes, geodetic
+from ..gnss.geoid import height_above_sea_m
 from ..gnss.results import Fix, SatelliteStatus, Status
 from ..numerics.arrays import FloatArray, short_kernel
 from .epoch import AZIMUTH, CN0, ELEVATION, CorrelatorOutput, Lock
@@ -40,6 +41,7 @@ def make_fix(
         *sigmas,
         hdop=budget.hdop,
         leap_s=leap_s,
+        height_msl_m=height_above_sea_m(lat_deg, lon_deg, height_m),
         **counts,
     )
 

@@ -124,7 +124,7 @@ def test_a_link_to_a_device_is_written_through(tmp_path):
     link = tmp_path / "port.nmea"
     link.symlink_to(os.ttyname(far))
     finish(ResultFiles(link))
-    assert link.is_symlink() and link.is_char_device() and os.read(near, 6) == b"$GPRMC"
+    assert link.is_symlink() and link.is_char_device() and os.read(near, 6) == b"$GPGGA"
     os.close(near)
     os.close(far)
 

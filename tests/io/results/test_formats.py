@@ -7,17 +7,29 @@ import math
 import re
 import shutil
 import subprocess
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import datetime, timezone
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import pytest
+from gnuradio.ssdpe import __version__
+from gnuradio.ssdpe.gnss import geoid
 from gnuradio.ssdpe.gnss.results import Fix
 from gnuradio.ssdpe.io.results import ResultFiles
 from hypothesis import given
 from hypothesis import strategies as st
-from made_up_results import ORIGIN, drive, fix_at, no_fix_at, status_at, utc_at
+from made_up_results import (
+    FOUR_SYSTEMS,
+    ORIGIN,
+    crowded_status_at,
+    drive,
+    fix_at,
+    needs_geoid,
+    no_fix_at,
+    status_at,
+    utc_at,
+)
 
 AWKWARD = '=1+1, "a" </title><script>alert(1)</script> & ]]> \x00\x1b\r\n\udcff é'
 
@@ -61,7 +73,7 @@ def read_nmea(path):
 
 
 def test_csv_holds_every_field_and_repeats_exactly(write):
-    fix = fix_at(0.0100001, 1.2345, 6.789)
+    fix = fix_at(0.0100001, 1.2345, 6.789, height_msl_m=493.0, **FOUR_SYSTEMS)
     path = write("csv", [fix, no_fix_at(0.03)])
     first_run, (fixed, void) = path.read_bytes(), read_csv(path)
     assert list(fixed) == [field.name for field in fields(Fix)]
@@ -77,6 +89,8 @@ def test_only_a_fix_has_figures_and_none_is_nan(write):
     rows = [fix_at(0.0, status="no_fix"), fix_at(1.0, lat_deg=math.nan), fix_at(2.0, hdop=math.inf)]
     read = [(row["status"], bool(row["x_m"]), row["hdop"]) for row in read_csv(write("csv", rows))]
     assert read == [("no_fix", False, ""), ("no_fix", False, ""), ("fix", True, "")]
+    (row,) = read_csv(write("csv", [fix_at(0.0, status="no_fix", height_msl_m=1.0, **FOUR_SYSTEMS)]))
+    assert not any(row[name] for name in ("height_msl_m", *FOUR_SYSTEMS))
 
 
 @pytest.mark.parametrize("reason", [AWKWARD, "+1", "-1", "@SUM(A1)", " =1"])
@@ -132,10 +146,103 @@ def test_gpsd_reads_time_place_and_height(write):
     assert any(len(report.get("satellites", ())) == 9 for report in reports)
 
 
+def test_gpsbabel_pairs_each_time_in_nmea_with_its_own_place(write):
+    rows = drive("xxxxxx", 1.0)[1:]
+    table = run_tool(
+        "gpsbabel", "-t", "-i", "nmea", "-f", write("nmea", rows), "-o", "unicsv,utc=0", "-F", "-"
+    )
+    points = list(csv.DictReader(table.splitlines()))
+    assert [point["Time"] for point in points] == [f"{utc_at(row.t_s):%H:%M:%S}" for row in rows]
+    assert [float(point["Latitude"]) for point in points] == pytest.approx(
+        [row.lat_deg for row in rows], abs=1e-6
+    )
+
+
+@needs_geoid
+def test_each_format_has_the_height_that_its_readers_expect(write):
+    rows = [fix_at(0.0, lat_deg=48.14, lon_deg=11.57, height_m=600.0)]
+    (gga,), (row,) = read_nmea(write("nmea", rows))["GGA"], read_csv(write("csv", rows))
+    gpx, kml = (ElementTree.parse(write(suffix, rows)) for suffix in ("gpx", "kml"))
+    above_sea = (
+        gga.altitude,
+        row["height_msl_m"],
+        gpx.findtext(".//{*}ele"),
+        kml.findtext(".//{*}coord").split()[2],
+    )
+    assert list(map(float, above_sea)) == pytest.approx([554.3] * 4, abs=0.3)
+    assert [float(gga.geo_sep), float(gpx.findtext(".//{*}geoidheight"))] == pytest.approx(
+        [45.7] * 2, abs=0.3
+    )
+    (feature,) = json.loads(write("geojson", rows).read_text())["features"]
+    assert feature["geometry"]["coordinates"][2] == float(row["height_m"]) == 600.0
+
+
+def test_without_a_geoid_heights_stay_ellipsoidal_and_a_note_says_so(write, monkeypatch, tmp_path):
+    monkeypatch.setattr(geoid, "_grid", lambda: None)
+    (gga,) = read_nmea(write("nmea", drive("x")))["GGA"]
+    assert (gga.altitude, float(gga.geo_sep)) == (ORIGIN[2], 0.0)
+    assert read_csv(write("csv", drive("x")))[0]["height_msl_m"] == ""
+    assert "not above sea level" in write("gpx", drive("x")).read_text()
+    assert "proj-data" in ResultFiles(tmp_path / "a.nmea").summary.notes[0]
+    assert not ResultFiles(tmp_path / "a.geojson").summary.notes
+
+
+@pytest.mark.parametrize(("rate_hz", "count"), [(0, 150), (1, 3), ("10 Hz", 30), (50, 150), (200, 150)])
+def test_nmea_at_a_chosen_rate(write, rate_hz, count):
+    read = read_nmea(write("nmea", drive("x" * 150, 0.02), status_at(0.0), nmea_rate_hz=rate_hz))
+    assert [rmc.datetime for rmc in read["RMC"]] == [utc_at(3 * index / count) for index in range(count)]
+    assert len(read["GSA"]) == 3
+
+
+def listed(sentences, field):
+    return [
+        value
+        for each in sentences
+        for key in each.name_to_idx
+        if key.startswith(field) and (value := getattr(each, key))
+    ]
+
+
+@pytest.mark.parametrize("counts", [FOUR_SYSTEMS, {}])
+def test_pynmea2_reads_four_systems(write, counts):
+    status = crowded_status_at(0.0)
+    read = read_nmea(write("nmea", [fix_at(0.0, **counts)], status))
+    assert {each.talker for kind in ("GGA", "RMC", "GST", "GSA") for each in read[kind]} == {"GN"}
+    for letter, talker, system_id in (("G", "GP", "1"), ("E", "GA", "3"), ("C", "GB", "4"), ("J", "QZ", "5")):
+        own = [each for each in status.satellites if each.name[0] == letter]
+        active = listed([gsa for gsa in read["GSA"] if gsa.data[17] == system_id], "sv_id")
+        assert active == [f"{each.prn:02}" for each in own if each.use == "used"]
+        seen = listed([gsv for gsv in read["GSV"] if gsv.talker == talker], "sv_prn")
+        assert sorted(seen) == [each.name[1:] for each in own]
+
+
+def test_one_system_keeps_the_gp_talker(write):
+    read = read_nmea(write("nmea", drive("x"), status_at(0.0)))
+    assert {each.talker for kind in read.values() for each in kind} == {"GP"} and len(
+        read["GSA"][0].data
+    ) == 17
+    status = crowded_status_at(0.0)
+    status = replace(status, satellites=tuple(each for each in status.satellites if each.name[0] == "E"))
+    read = read_nmea(write("nmea", [fix_at(0.0, n_gps=0, n_galileo=8)], status))
+    assert [read[kind][0].talker for kind in ("GGA", "GSA", "GSV")] == ["GP", "GA", "GA"]
+
+
+def test_gpsd_tells_four_systems_apart(write):
+    status = crowded_status_at(0.0)
+    known = tuple(each for each in status.satellites if each.prn <= 437)  # BeiDou ends there in gpsd 3.22
+    status = replace(status, satellites=known)
+    with write("nmea", [fix_at(t_s, **FOUR_SYSTEMS) for t_s in range(5)], status).open() as file:
+        reports = [json.loads(line) for line in run_tool("gpsdecode", stdin=file).splitlines()]
+    sky = [report["satellites"] for report in reports if "satellites" in report][-1]
+    letters = {0: "G", 2: "E", 3: "C", 5: "J"}
+    read = {f"{letters.get(each['gnssid'])}{each['svid']:02}": (each["PRN"], each["used"]) for each in sky}
+    assert read == {each.name: (each.prn, each.use == "used") for each in status.satellites}
+
+
 @pytest.mark.parametrize("suffix", ["gpx", "kml"])
 @pytest.mark.parametrize("pattern", ["-", "x", "-xxx-x-xx", "x" * 1001], ids=len)
 def test_gpsbabel_reads_time_and_place(write, suffix, pattern):
-    rows = drive(pattern)
+    rows = [replace(row, height_msl_m=493.0) for row in drive(pattern)]
     path = write(suffix, rows, label=AWKWARD)
     table = run_tool("gpsbabel", "-t", "-i", suffix, "-f", path, "-o", "unicsv,utc=0", "-F", "-")
     points, fixes = list(csv.DictReader(table.splitlines())), [row for row in rows if row.fixed]
@@ -146,7 +253,7 @@ def test_gpsbabel_reads_time_and_place(write, suffix, pattern):
         assert time == utc_at(fix.t_s)
         place = float(point["Latitude"]), float(point["Longitude"])
         assert place == pytest.approx((fix.lat_deg, fix.lon_deg), abs=1e-6)
-        assert float(point["Altitude"]) == pytest.approx(fix.height_m, abs=0.06)
+        assert float(point["Altitude"]) == pytest.approx(493.0, abs=0.06)
 
 
 def stretches(write, rows):
@@ -219,3 +326,13 @@ def test_report_shows_errors_sky_and_reasons_as_text(write):
 def test_report_of_a_short_run(write, pattern, fixes):
     path = write("html", drive(pattern))
     assert f"{fixes} of {len(pattern)} epochs" in Page(path).text and "nan" not in path.read_text("utf-8")
+
+
+def test_report_names_every_satellite_and_says_how_it_was_made(write):
+    status, made_with = crowded_status_at(0.0), {"Method": "sparse sampling", "<b>": AWKWARD}
+    page = Page(write("html", [fix_at(0.0, **FOUR_SYSTEMS)], status, made_with=made_with))
+    assert all(page.text.split().count(each.name) == 2 for each in status.satellites)
+    assert f"gr-ssdpe {__version__}" in page.text and "Methodsparse sampling" in page.text
+    assert "GPS, Galileo, BeiDou, QZSS" in page.text and "9 GPS, 8 Galileo, 13 BeiDou, 2 QZSS" in page.text
+    assert not {"b", "script"} & page.tags
+    assert "G02" in Page(write("html", drive("x"), status_at(0.0))).text

@@ -3,6 +3,7 @@ import math
 
 import numpy as np
 import pytest
+from gnuradio.ssdpe.cli.reporting import print_summary
 from gnuradio.ssdpe import SsdpeError
 from gnuradio.ssdpe.gnss.place import Place
 from gnuradio.ssdpe.io.results import Summary
@@ -129,3 +130,14 @@ def test_thinning_keeps_the_ends_and_a_gap_of_one_row():
     (gap,) = np.flatnonzero(np.isnan(times_s))
     assert 10 <= len(points) <= 21 and (points[0].fix, points[-1].fix) == (rows[0], rows[-1])
     assert times_s[gap - 1] < rows[101].t_s < times_s[gap + 1]
+
+
+def test_the_summary_names_the_systems_and_the_height_above_sea(capsys):
+    summary = Summary()
+    summary.add_status(status_at(0.0))
+    assert summary.systems == ("GPS",)
+    summary.add(fix_at(0.0, n_sats=7, n_gps=4, n_galileo=0, n_beidou=3, height_msl_m=492.5))
+    print_summary(summary, "")
+    said = capsys.readouterr().out
+    assert summary.systems == ("GPS", "BeiDou")
+    assert "7 satellites (4 GPS, 3 BeiDou)" in said and "492.5 m above sea level" in said

@@ -91,7 +91,7 @@ def _channels(root: Node, named: Path | None, notes: list[str]) -> list[_Channel
 
 def _choose(path: Path, channels: list[_Channel], options: Options, notes: list[str]) -> _Channel:
     options.check_channel(path, len(channels))
-    if options.channel is not None or len(channels) == 1:
+    if options.channel is not None or (len(channels) == 1 and options.if_hz is not None):
         return channels[options.channel or 0]
     bands = {index: channel.coverage for index, channel in enumerate(channels)}
     best = best_channel(path, bands)

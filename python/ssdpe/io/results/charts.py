@@ -8,27 +8,17 @@ import numpy as np
 
 from ...gnss.results import SatelliteStatus
 from ...numerics.arrays import FloatArray
-from .canvas import (
-    BLUE,
-    FAINT,
-    GREEN,
-    GRID,
-    INK,
-    ORANGE,
-    PAPER,
-    PINK,
-    RED,
-    SKY,
-    Axes,
-    Canvas,
-    legend,
-    placeholder,
-    span,
-)
+from .canvas import BLUE, CHARACTER_PX, FAINT, GRID, INK, PAPER, RED, Axes, Canvas, legend, placeholder, span
+from .constellations import by_constellation, name_of
 from .history import Point, east_north_m, with_gaps
 
-USE_COLOURS = {"used": GREEN, "weak": ORANGE, "decoding": SKY, "excluded": RED, "unhealthy": PINK}
-
+_USE_MARKS = {"weak": "w", "decoding": "d", "excluded": "x", "unhealthy": "u"}
+_NAME_PX = np.array([25.0, 12.0])  # the room that a name like E11 takes
+_DOT_PX = 4.5  # radius
+# From a dot to the middle of its name, in the order of preference.
+_NAME_OFFSETS_PX = np.array(
+    [(18, 0), (-18, 0), (0, -12), (0, 12), (16, -10), (-16, -10), (16, 10), (-16, 10)]
+)
 _ELLIPSE_95_SIGMAS = math.sqrt(-2 * math.log(0.05))
 
 
@@ -59,50 +49,86 @@ def draw_track(canvas: Canvas, points: list[Point], current: bool = True) -> Non
     legend(canvas, colours | {"last, 95 %": colour})
 
 
-def _legend_of_use(canvas: Canvas, satellites: Sequence[SatelliteStatus]) -> None:
-    uses = {satellite.use for satellite in satellites}
-    legend(canvas, {use: colour for use, colour in USE_COLOURS.items() if use in uses})
+def _overlap(offsets_px: FloatArray, size_px: FloatArray) -> FloatArray:
+    """Summed area, for each candidate. `offsets_px` is (candidate, obstacle, 2)."""
+    return np.maximum(size_px - np.abs(offsets_px), 0).prod(axis=2).sum(axis=1)
+
+
+def _name_places(dots_px: FloatArray, taken_px: FloatArray) -> FloatArray:
+    """For each dot, the place beside it where a name covers least of the dots and of other text."""
+    places = np.vstack([np.full_like(dots_px, np.inf), taken_px])
+    for index in 2 * list(range(len(dots_px))):  # in the second round, the early names make room too
+        places[index], candidates = np.inf, dots_px[index] + _NAME_OFFSETS_PX
+        covered = _overlap(candidates[:, None] - places, _NAME_PX)
+        covered += _overlap(candidates[:, None] - dots_px, _NAME_PX / 2 + _DOT_PX)
+        places[index] = candidates[covered.argmin()]
+    return places[: len(dots_px)]
 
 
 def draw_sky(canvas: Canvas, satellites: Sequence[SatelliteStatus]) -> None:
-    """North is up, the zenith in the middle and the horizon at the rim."""
+    """North is up, the zenith in the middle and the horizon at the rim. An unused satellite is hollow."""
     x, y = canvas.width / 2, canvas.height / 2
-    rim = max(min(x, y) - 24, 10)
+    rim = max(min(x - 30, y - 20), 10)
     canvas.box(x - rim, y, 2 * rim, 1, GRID)
     canvas.box(x, y - rim, 1, 2 * rim, GRID)
+    texts = {"N": (x, y - rim - 11), "E": (x + rim + 11, y), "S": (x, y + rim + 11), "W": (x - rim - 11, y)}
     for elevation_deg in (0, 30, 60):
         radius = rim * (1 - elevation_deg / 90)
         canvas.ellipse(x, y, radius, radius, GRID if elevation_deg else FAINT)
         if elevation_deg:
-            canvas.text(x + 3, y - radius - 7, f"{elevation_deg}°", "start")
-    for name, east, north in (("N", 0, 1), ("E", 1, 0), ("S", 0, -1), ("W", -1, 0)):
-        canvas.text(x + east * (rim + 15), y - north * (rim + 15), name)
-    for satellite in satellites:
-        azimuth_rad, elevation = math.radians(known(satellite.azimuth_deg)), known(satellite.elevation_deg)
-        if math.isfinite(azimuth_rad + elevation):
-            radius = rim * (1 - max(elevation, 0) / 90)
-            at = x + radius * math.sin(azimuth_rad), y - radius * math.cos(azimuth_rad)
-            canvas.dots(np.array([at]), USE_COLOURS.get(satellite.use, FAINT), 10)
-            canvas.text(*at, str(satellite.prn), colour=PAPER)
+            texts[f"{elevation_deg}°"] = x + 13, y - radius - 7
+    for text, at in texts.items():
+        canvas.text(*at, text)
+    dots = {}
+    for constellation, group in by_constellation(satellites).items():
+        for satellite in group:
+            azimuth_rad, elevation = (
+                math.radians(known(satellite.azimuth_deg)),
+                known(satellite.elevation_deg),
+            )
+            if math.isfinite(azimuth_rad + elevation):
+                radius = rim * (1 - max(elevation, 0) / 90)
+                at = dots[name_of(satellite)] = (
+                    x + radius * math.sin(azimuth_rad),
+                    y - radius * math.cos(azimuth_rad),
+                )
+                canvas.dots(np.array([at]), constellation.colour, _DOT_PX)
+                if satellite.use != "used":
+                    canvas.dots(np.array([at]), PAPER, _DOT_PX - 1.5)
+    places = _name_places(np.reshape(list(dots.values()), (-1, 2)), np.array(list(texts.values())))
+    for name, (name_x, name_y) in zip(dots, places.tolist()):
+        canvas.text(name_x, name_y, name, colour=INK)
 
 
 def draw_levels(canvas: Canvas, satellites: Sequence[SatelliteStatus]) -> None:
-    """A C/N0 bar for each satellite, coloured by its use."""
+    """A C/N0 bar for each satellite, in its system's colour. An unused one is hollow, and marked with why."""
     if not satellites:
         return placeholder(canvas, "no satellites")
-    axes = Axes(canvas, (0, len(satellites)), (10, 55))
-    axes.draw("PRN", "dB-Hz", x_ticks=False)
+    axes, groups = Axes(canvas, (0, len(satellites)), (10, 55)), by_constellation(satellites)
+    axes.draw("", "dB-Hz", x_ticks=False)
     slot, bottom = axes.scale[0], axes.top + axes.height
-    width = min(0.7 * slot, 40)
-    for index, satellite in enumerate(sorted(satellites, key=lambda each: each.prn)):
+    width, name_rows = min(0.75 * slot, 40), 1 if slot > _NAME_PX[0] + 2 else 2
+    bars = [(each, key.colour) for key, group in groups.items() for each in sorted(group, key=name_of)]
+    for index, (satellite, colour) in enumerate(bars):
         x, cn0_dbhz = axes.left + (index + 0.5) * slot, known(satellite.cn0_dbhz)
         height = 3.0
         if math.isfinite(cn0_dbhz):
             height = min(max((cn0_dbhz - 10) * axes.scale[1], height), axes.height)
-            canvas.text(x, max(bottom - height, axes.top + 14) - 8, f"{cn0_dbhz:.0f}", colour=INK)
-        canvas.box(x - width / 2, bottom - height, width, height, USE_COLOURS.get(satellite.use, FAINT))
-        canvas.text(x, bottom + 11, str(satellite.prn))
-    _legend_of_use(canvas, satellites)
+            if slot > 2 * CHARACTER_PX + 2:
+                canvas.text(x, max(bottom - height, axes.top + 4) - 8, f"{cn0_dbhz:.0f}", colour=INK)
+        canvas.box(x - width / 2, bottom - height, width, height, colour)
+        if satellite.use != "used":
+            canvas.box(x - width / 2 + 1, bottom - height + 1, width - 2, height - 2, PAPER)
+            canvas.text(x, bottom - 11, _USE_MARKS.get(satellite.use, "?"), colour=INK)
+        canvas.text(x, bottom + 11 + 14 * (index % name_rows), name_of(satellite))
+    uses = {satellite.use for satellite in satellites}
+    canvas.text(
+        axes.left + 6,
+        10,
+        ", ".join(f"{mark}: {use}" for use, mark in _USE_MARKS.items() if use in uses),
+        "start",
+    )
+    legend(canvas, {each.label: each.colour for each in groups})
 
 
 def draw_series(canvas: Canvas, table: FloatArray, unit: str, colours: dict[str, str]) -> None:

@@ -3,17 +3,20 @@
 
 import os
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ...gnss.errors import SsdpeError
+from ...gnss.geoid import NO_GEOID, has_geoid
 from ...gnss.place import Place
 from ...gnss.results import Fix, Status
 from ..typed.lists import PathName, PathNames, file_names
+from ..typed.numbers import parse_number
 from .format import Format
 from .nmea import Nmea
 from .report import Report
 from .rows import sound
+from .server import Server
 from .summary import Summary
 from .table import Csv
 from .target import Target, identity
@@ -31,12 +34,16 @@ _FORMATS: dict[str, type[Format]] = {
 }
 SUFFIXES = tuple(_FORMATS)
 
+_SERVED_RATE_HZ = 1.0  # what chart plotters expect
+_MOST_RATE_HZ = 1000.0  # times are written to the millisecond
+
 
 class ResultFiles:
     """Writes rows to each path in the format of its suffix, and keeps their `summary`.
 
     `inputs` are files that must not be overwritten. `truth` is a CSV file, a Place or LAT,LON,HEIGHT.
     No path is touched before the first row, nor before `close` unless `live` is set.
+    `nmea_tcp`, `nmea_rate_hz` and `made_with` are as in pvt_sink.
     """
 
     def __init__(
@@ -47,7 +54,13 @@ class ResultFiles:
         truth: PathName | Place | Iterable[float] | None = None,
         label: str = "",
         live: bool = False,
+        nmea_tcp: str | int | None = "",
+        nmea_rate_hz: float | str = 0.0,
+        made_with: Mapping[str, object] | None = None,
     ) -> None:
+        rate_hz = _nmea_rate_hz(nmea_rate_hz)
+        if not isinstance(made_with, Mapping | None):
+            raise SsdpeError("made_with must be a dictionary, like {'Antenna': 'patch'}.")
         outputs = _as_paths(output_names(paths))
         if isinstance(truth, Iterable) and not isinstance(truth, str):
             truth = "; ".join(map(str, truth))
@@ -57,10 +70,16 @@ class ResultFiles:
         self.summary.add_notes(known.notes if known else ())
         self._lock = threading.Lock()
         self._closed = self._discarded = False
-        self._files: dict[Target, Format] = {}
+        self._files: dict[Target | Server, Format] = {}
+        extras: dict[type[Format], tuple[object, ...]] = {Nmea: (rate_hz,), Report: (made_with or {},)}
         for path in outputs:
             kind = _FORMATS[path.suffix.lower()]
-            self._files[Target(path, follow=live and kind.followable)] = kind(label, self.summary)
+            form = kind(label, self.summary, *extras.get(kind, ()))
+            self._files[Target(path, follow=live and kind.followable)] = form
+        if nmea_tcp not in ("", None):
+            self._files[Server(nmea_tcp)] = Nmea(label, self.summary, rate_hz or _SERVED_RATE_HZ)
+        if any(form.needs_geoid for form in self._files.values()) and not has_geoid():
+            self.summary.add_notes((NO_GEOID,))
         try:
             for target in self._files:
                 target.connect()
@@ -116,6 +135,13 @@ class ResultFiles:
 
 def output_names(names: PathNames) -> list[str]:
     return file_names(names, lambda name: name.lower().endswith(SUFFIXES))
+
+
+def _nmea_rate_hz(value: object) -> float:
+    rate_hz = parse_number(value, "--nmea-rate", "Hz")
+    if not 0 <= rate_hz <= _MOST_RATE_HZ:
+        raise SsdpeError(f"--nmea-rate must be from 0 to {_MOST_RATE_HZ:g} Hz, not {rate_hz:g}.")
+    return rate_hz
 
 
 def _as_paths(names: PathNames | None) -> list[Path]:

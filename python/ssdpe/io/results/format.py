@@ -11,6 +11,7 @@ class Format(ABC):
     """Turns rows into text. Header, any number of rows and footer make a valid file."""
 
     followable = False  # valid without its footer, so that it can be read while it grows
+    needs_geoid = False  # its heights are meant to be above sea level
 
     def __init__(self, label: str, summary: Summary) -> None:
         """`summary` already holds a row, and the latest status, when `row` is called with it."""

@@ -1,16 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""NMEA 0183: RMC, GGA and GST for each epoch; GSA and GSV about once a second."""
+"""NMEA 0183: GGA, RMC and GST for each epoch; GSA and GSV about once a second."""
 
 import math
 from functools import reduce
 from operator import xor
 
 from ...gnss.results import Fix, SatelliteStatus, Status
+from .constellations import GPS, by_constellation, counts, name_of
 from .format import Format
-from .rows import place, utc
+from .rows import altitude, place, utc
+from .summary import Summary
 
 _KNOTS_PER_MPS = 3600 / 1852
 _MINUTE_PARTS = 100_000  # 2 cm; more digits would pass the 82 characters that a sentence may have
+_GSA_SLOTS, _GSV_SLOTS = 12, 4
 
 
 def _sentence(body: str) -> str:
@@ -35,27 +38,54 @@ def _motion(fix: Fix) -> str:
 
 
 def _fixed(fix: Fix, clock: str, day: str) -> list[str]:
-    lat_deg, lon_deg, height_m = place(fix)
+    """GGA comes first: gpsbabel begins a point with it, and adds the RMC that follows."""
+    (lat_deg, lon_deg, _), (altitude_m, geoid_m) = place(fix), altitude(fix)
     where = f"{_angle(lat_deg, 2, 'NS')},{_angle(lon_deg, 3, 'EW')}"
     quality = f"1,{_number(fix.n_sats, '02')},{_number(fix.hdop, '.1f')}"
     sigmas = ",".join([_number(sigma, ".2f") for sigma in (fix.sigma_n_m, fix.sigma_e_m, fix.sigma_u_m)])
     return [
-        f"GPRMC,{clock},A,{where},{_motion(fix)},{day},,,A",
-        # There is no geoid model. With a separation of zero, altitude + separation is still the true
-        # ellipsoidal height; with an empty one, readers would add their own.
-        f"GPGGA,{clock},{where},{quality},{height_m:.2f},M,0.0,M,,",
-        f"GPGST,{clock},,,,,{sigmas}",
+        # Even a separation of zero is written, or readers would add their own to an ellipsoidal height.
+        f"GGA,{clock},{where},{quality},{altitude_m:.2f},M,{geoid_m:.2f},M,,",
+        f"RMC,{clock},A,{where},{_motion(fix)},{day},,,A",
+        f"GST,{clock},,,,,{sigmas}",
     ]
 
 
 def _void(clock: str, day: str) -> list[str]:
-    return [f"GPRMC,{clock},V,,,,,,,{day},,,N", f"GPGGA,{clock},,,,,0,00,,,M,,M,,"]
+    return [f"GGA,{clock},,,,,0,00,,,M,,M,,", f"RMC,{clock},V,,,,,,,{day},,,N"]
 
 
-def _active(fix: Fix, status: Status) -> str:
-    used = [f"{each.prn:02}" for each in status.satellites if fix.fixed and each.use == "used"]
-    slots = ",".join((used + [""] * 12)[:12])
-    return f"GPGSA,A,{3 if fix.fixed else 1},{slots},,{_number(fix.hdop, '.1f')},"
+def _used(fix: Fix, status: Status | None) -> list[SatelliteStatus]:
+    return [each for each in status.satellites if each.use == "used"] if status and fix.fixed else []
+
+
+def _talker(fix: Fix, status: Status | None) -> str:
+    return "GN" if len(counts(fix) or by_constellation(_used(fix, status))) > 1 else "GP"
+
+
+def _pages(items: list[str], size: int) -> list[list[str]]:
+    return [items[first : first + size] for first in range(0, len(items), size)] or [[]]
+
+
+def _active(fix: Fix, status: Status, talker: str) -> list[str]:
+    """For GPS alone, one GSA without a system id, which readers older than NMEA 4.10 take too.
+
+    It lists PRNs, 311 for E11: gpsd ignores the system id, and would take 11 for a GPS satellite.
+    """
+
+    def body(ids: list[str]) -> str:
+        slots = ",".join(ids + [""] * (_GSA_SLOTS - len(ids)))
+        return f"GSA,A,{3 if fix.fixed else 1},{slots},,{_number(fix.hdop, '.1f')},"
+
+    groups = by_constellation(_used(fix, status))
+    pages = {each: _pages([f"{one.prn:02}" for one in group], _GSA_SLOTS) for each, group in groups.items()}
+    if talker == "GP" and pages.keys() <= {GPS}:
+        return ["GP" + body(pages.get(GPS, [[]])[0])]
+    return [
+        f"{talker if talker == 'GN' else each.talker}{body(page)},{each.nmea_id}"
+        for each in pages
+        for page in pages[each]
+    ]
 
 
 def _seen(satellite: SatelliteStatus) -> str:
@@ -64,29 +94,47 @@ def _seen(satellite: SatelliteStatus) -> str:
         for value in (satellite.elevation_deg, satellite.azimuth_deg, satellite.cn0_dbhz)
     )
     return (
-        f",{satellite.prn:02},{_number(elevation and max(elevation, 0), '02')}"
+        f",{name_of(satellite)[1:]},{_number(elevation and max(elevation, 0), '02')}"
         f",{_number(azimuth and azimuth % 360, '03')},{_number(cn0 and min(max(cn0, 0), 99), '02')}"
     )
 
 
 def _in_view(status: Status) -> list[str]:
-    seen = [_seen(satellite) for satellite in status.satellites]
-    pages = ["".join(seen[first : first + 4]) for first in range(0, len(seen), 4)] or [""]
-    return [f"GPGSV,{len(pages)},{number},{len(seen):02}{page}" for number, page in enumerate(pages, 1)]
+    """Satellites go by their number within the system, which the talker names."""
+    bodies = []
+    for each, group in (by_constellation(status.satellites) or {GPS: []}).items():
+        if each != GPS:  # after a system's first sentence, gpsd 3.22 takes a number above 32 for SBAS
+            group.sort(key=name_of, reverse=True)
+        pages = _pages(list(map(_seen, group)), _GSV_SLOTS)
+        for number, page in enumerate(pages, 1):
+            bodies.append(f"{each.talker}GSV,{len(pages)},{number},{len(group):02}{''.join(page)}")
+    return bodies
 
 
 class Nmea(Format):
-    followable = True
-    _sky_written: tuple[int, bool] | None = None
+    """With `rate_hz`, only the first epoch in each period of the time of day is written."""
+
+    followable = needs_geoid = True
+
+    def __init__(self, label: str, summary: Summary, rate_hz: float = 0.0) -> None:
+        super().__init__(label, summary)
+        self._rate_hz = rate_hz
+        self._period_written: int | None = None
+        self._sky_written: tuple[int, bool] | None = None
 
     def row(self, fix: Fix) -> str:
-        clock = day = ""
+        clock, day, time_s = "", "", fix.t_s
         if time := utc(fix):
             clock = f"{time.hour:02}{time.minute:02}{time.second:06.3f}"
             day = f"{time.day.day:02}{time.day.month:02}{time.day.year % 100:02}"
-        bodies = _fixed(fix, clock, day) if fix.fixed else _void(clock, day)
-        status, moment = self.summary.status, (int(time.second if time else fix.t_s), fix.fixed)
-        if status is not None and moment != self._sky_written:
+            time_s = 3600 * time.hour + 60 * time.minute + time.second
+        period = int(round(time_s * self._rate_hz, 6))
+        if self._rate_hz and period == self._period_written:
+            return ""
+        self._period_written, status = period, self.summary.status
+        talker = _talker(fix, status)
+        bodies = [talker + body for body in (_fixed(fix, clock, day) if fix.fixed else _void(clock, day))]
+        if status is not None and (moment := (int(time_s), fix.fixed)) != self._sky_written:
             self._sky_written = moment
-            bodies += [_active(fix, status), *_in_view(status)]
+            bodies += [*_active(fix, status, talker), *_in_view(status)]
         return "".join(map(_sentence, bodies))

@@ -2,15 +2,17 @@
 """The HTML report: one file, with no script and nothing to fetch."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from statistics import fmean
 
 import numpy as np
 
+from ... import __version__
 from ...gnss.results import Fix, SatelliteStatus, Status
 from .canvas import BLUE, FAINT, GREEN, GRID, INK, ORANGE, RED
 from .charts import draw_levels, draw_series, draw_sky, draw_track, known
+from .constellations import describe_counts
 from .format import Format
 from .history import Point, Thinned, Trail, with_gaps
 from .rows import place, utc
@@ -19,10 +21,11 @@ from .svg import Svg
 from .text import markup
 
 _PLOTTED_FIXES, _PLOTTED_STATUSES = 2000, 400
+_COLUMN_PX, _PAGE_PX = 520, 1080
 _ENU_COLOURS = {"east": BLUE, "north": ORANGE, "up": GREEN}
 _STYLE = f"""
 body {{ font: 15px/1.45 system-ui, sans-serif; color: {INK}; background: white;
-  max-width: 1080px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }}
+  max-width: {_PAGE_PX}px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }}
 h1 {{ font-size: 1.5em }} h2 {{ font-size: 1em; margin: 0 0 .4em }}
 main {{ display: grid; gap: 1.6em 2.4em;
   grid-template-columns: repeat(auto-fit, minmax(min(420px, 100%), 1fr)) }}
@@ -30,13 +33,14 @@ table {{ border-collapse: collapse; width: 100% }}
 th, td {{ text-align: left; vertical-align: top; padding: .25em 0; border-bottom: 1px solid {GRID} }}
 th {{ font-weight: normal; color: {FAINT}; white-space: nowrap; padding-right: 1.5em; width: 1% }}
 ul {{ margin: 0; padding-left: 1.2em }} footer {{ color: {FAINT}; margin-top: 2em; font-size: .9em }}
-svg {{ width: 100%; font-size: 12px; stroke-linejoin: round }}
+svg {{ width: 100%; font-size: 12px; stroke-linejoin: round }} .wide {{ grid-column: 1 / -1 }}
 """
 
 
 class Report(Format):
-    def __init__(self, label: str, summary: Summary) -> None:
+    def __init__(self, label: str, summary: Summary, made_with: Mapping[str, object]) -> None:
         super().__init__(label, summary)
+        self._made_with = [(str(name), str(value)) for name, value in made_with.items()]
         self._trail = Trail(_PLOTTED_FIXES)
         self._statuses: Thinned[Status] = Thinned(_PLOTTED_STATUSES)
         self._status: Status | None = None
@@ -64,7 +68,8 @@ class Report(Format):
             " content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
             f"<title>{title}</title><style>{_STYLE}</style></head>\n<body><h1>{title}</h1>\n<main>\n"
             + "".join(self._sections())
-            + f"</main>\n<footer>Heights are above the WGS 84 ellipsoid.{thinning}</footer></body></html>\n"
+            + "</main>\n<footer>Heights are above the WGS 84 ellipsoid, unless sea level is named."
+            + f"{thinning}</footer></body></html>\n"
         )
 
     def _sections(self) -> Iterator[str]:
@@ -72,6 +77,9 @@ class Report(Format):
         yield _section("Summary", _table([*_facts(summary), *_accuracy(summary)]))
         if points:
             yield _chart("Track", 360, draw_track, points)
+        systems = ("Systems used", ", ".join(summary.systems) or "none reported")
+        made = [("Program", f"gr-ssdpe {__version__}"), *self._made_with, systems]
+        yield _section("How it was made", _table(made))
         if reasons := summary.reasons:
             counts = [(str(count), reason or "no reason given") for reason, count in reasons.items()]
             yield _section("Epochs without a fix", _table(counts))
@@ -80,15 +88,16 @@ class Report(Format):
             yield _section("Notes", f"<ul>{items}</ul>")
         yield from _series(points)
         if satellites := _satellites(self._statuses.items()):
-            yield _chart("Sky, as last seen", 300, draw_sky, satellites)
-            yield _chart("Mean C/N0, coloured by commonest use", 300, draw_levels, satellites)
+            yield _chart("Sky, as last seen", 400, draw_sky, satellites)
             levels = np.array([_level_range(status) for status in self._statuses.items()])
             colours = {"strongest": GREEN, "median": BLUE, "weakest": RED}
             yield _chart("C/N0 over time", 240, draw_series, levels, "dB-Hz", colours)
+            yield _chart("Mean C/N0 and commonest use", 260, draw_levels, satellites, wide=True)
 
 
-def _section(title: str, content: str) -> str:
-    return f"<section><h2>{title}</h2>\n{content}</section>\n"
+def _section(title: str, content: str, wide: bool = False) -> str:
+    opening = '<section class="wide">' if wide else "<section>"
+    return f"{opening}<h2>{title}</h2>\n{content}</section>\n"
 
 
 def _table(rows: Iterable[tuple[str, str]]) -> str:
@@ -96,10 +105,10 @@ def _table(rows: Iterable[tuple[str, str]]) -> str:
     return f"<table>\n{cells}</table>"
 
 
-def _chart(title: str, height_px: int, draw: Callable[..., None], *data: object) -> str:
-    canvas = Svg(520, height_px)
+def _chart(title: str, height_px: int, draw: Callable[..., None], *data: object, wide: bool = False) -> str:
+    canvas = Svg(_PAGE_PX if wide else _COLUMN_PX, height_px)
     draw(canvas, *data)
-    return _section(title, canvas.element(title))
+    return _section(title, canvas.element(title), wide)
 
 
 def _facts(summary: Summary) -> Iterator[tuple[str, str]]:
@@ -108,8 +117,11 @@ def _facts(summary: Summary) -> Iterator[tuple[str, str]]:
         if fix is not None:
             time = utc(fix)
             yield name, f"at {fix.t_s:.2f} s" + (f", {time.iso()}" if time else "")
-    if summary.last_fix is not None:
-        yield "Last place", "{:.7f}°, {:.7f}°, {:.1f} m".format(*place(summary.last_fix))
+    if (last := summary.last_fix) is not None:
+        above_sea = "" if last.height_msl_m is None else f" ({last.height_msl_m:.1f} m above sea level)"
+        yield "Last place", "{:.7f}°, {:.7f}°, {:.1f} m".format(*place(last)) + above_sea
+        if last.n_sats is not None:
+            yield "Its satellites", describe_counts(last) or str(last.n_sats)
     if summary.mean_correlations is not None:
         yield "Correlations per fix", f"{summary.mean_correlations:.0f}"
     if (status := summary.status) is not None:

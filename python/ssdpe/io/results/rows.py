@@ -9,19 +9,25 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from ...gnss.constants import WEEK_S
+from ...gnss.geoid import height_above_sea_m
 from ...gnss.gpstime import GPS_EPOCH
 from ...gnss.results import Fix
+from .constellations import CONSTELLATIONS
 
 COLUMNS = tuple(field.name for field in fields(Fix))
 LONGEST_STEP_S = 5.0  # snapshot receivers give a fix every second or so, and that is still one track
 
 _FIGURES = COLUMNS[COLUMNS.index("lat_deg") : COLUMNS.index("hdop") + 1]
+_FIGURES += (*(each.column for each in CONSTELLATIONS), "height_msl_m")
 _NO_FIGURES: dict[str, Any] = dict.fromkeys(_FIGURES)
 _figures = attrgetter("gps_tow_s", *_FIGURES)
 
 
 def sound(fix: Fix) -> Fix:
-    """The row with figures only if it is a fix, none of them NaN, and a fix only if it has a place."""
+    """The row with figures only if it is a fix, none of them NaN, and a fix only if it has a place.
+
+    A fix that comes without its height above sea level gets it here.
+    """
     if not math.isfinite(sum(filter(None, _figures(fix)))):
         values = zip(("gps_tow_s", *_FIGURES), _figures(fix))
         unknown: dict[str, Any] = {name: None for name, value in values if not math.isfinite(value or 0)}
@@ -30,6 +36,8 @@ def sound(fix: Fix) -> Fix:
         return replace(fix, **_NO_FIGURES) if any(value is not None for value in _figures(fix)[1:]) else fix
     if None in (fix.lat_deg, fix.lon_deg, fix.height_m):
         return replace(fix, status="no_fix", reason="the position is not a number", **_NO_FIGURES)
+    if fix.height_msl_m is None and (height_msl_m := height_above_sea_m(*place(fix))) is not None:
+        return replace(fix, height_msl_m=height_msl_m)
     return fix
 
 
@@ -37,6 +45,12 @@ def place(fix: Fix) -> tuple[float, float, float]:
     """Latitude, longitude and height of a `sound` fix."""
     assert fix.lat_deg is not None and fix.lon_deg is not None and fix.height_m is not None
     return fix.lat_deg, fix.lon_deg, fix.height_m
+
+
+def altitude(fix: Fix) -> tuple[float, float]:
+    """The height above sea level, and the geoid's above the ellipsoid; without a geoid, the latter is 0."""
+    height_m = place(fix)[2]
+    return (height_m, 0.0) if fix.height_msl_m is None else (fix.height_msl_m, height_m - fix.height_msl_m)
 
 
 class Utc(NamedTuple):

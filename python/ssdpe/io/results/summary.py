@@ -4,6 +4,7 @@
 import math
 
 from ...gnss.results import Fix, Interference, Loss, Status, describe_interference
+from .constellations import CONSTELLATIONS, by_constellation, counts
 from .truth import Miss, Truth
 
 MAX_TEXTS = 100  # reasons and notes may quote figures, so that no two are alike
@@ -71,6 +72,7 @@ class Summary:
         self.worst_horizontal_m: float | None = None
         self.has_truth = truth is not None
         self._truth = truth
+        self._systems: set[str] = set()
         self._reasons: dict[str, int] = {}
         self._correlations, self._horizontal, self._vertical, self._velocity = (_Mean() for _ in range(4))
 
@@ -86,6 +88,7 @@ class Summary:
             return
         self.first_fix, self.last_fix = self.first_fix or fix, fix
         self.fixes += 1
+        self._systems.update(each.label for each in counts(fix))
         if fix.correlations is not None:
             self._correlations.add(fix.correlations)
         if self._truth is not None and (miss := self._truth.miss(fix)):
@@ -107,6 +110,8 @@ class Summary:
         self.add_notes(status.notes)
         if status.interference:
             self._jamming.add(status.t_s, status.interference)
+        used = by_constellation(each for each in status.satellites if each.use == "used")
+        self._systems.update(each.label for each in used)
         for loss in sorted(status.losses):
             if not self._losses or loss.t_s > self._losses[-1].t_s:
                 self._losses = [*self._losses[: _LISTED_LOSSES - 1], loss]
@@ -123,6 +128,11 @@ class Summary:
             listed.insert(-1, "...")
         often = "once" if self.loss_count == 1 else f"{self.loss_count} times"
         return (*notes, f"samples were lost {often}, unannounced: {', '.join(listed)}")
+
+    @property
+    def systems(self) -> tuple[str, ...]:
+        """Those that have been used, like ("GPS", "Galileo")."""
+        return tuple(each.label for each in CONSTELLATIONS if each.label in self._systems)
 
     @property
     def reasons(self) -> dict[str, int]:

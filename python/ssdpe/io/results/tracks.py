@@ -4,15 +4,20 @@
 import json
 from abc import abstractmethod
 
+from ...gnss.geoid import has_geoid
 from ...gnss.results import Fix
 from .format import Format
-from .rows import continues, place, utc
+from .rows import altitude, continues, place, utc
 from .summary import Summary
 from .text import markup, printable
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
-_HEIGHTS = "Heights are above the WGS 84 ellipsoid, not above sea level."
 _KML_PIECE_FIXES = 500
+
+
+def _heights() -> str:
+    datum = "sea level (EGM96)" if has_geoid() else "the WGS 84 ellipsoid, not above sea level"
+    return f"Heights are above {datum}."
 
 
 def _iso(fix: Fix) -> str | None:
@@ -49,21 +54,23 @@ class _Track(Format):
 
 
 class Gpx(_Track):
+    needs_geoid = True
+
     def header(self) -> str:
         return (
             f'{_XML}<gpx version="1.1" creator="gr-ssdpe" xmlns="http://www.topografix.com/GPX/1/1">\n'
-            f"<trk><name>{markup(self.label)}</name><desc>{_HEIGHTS}</desc>\n"
+            f"<trk><name>{markup(self.label)}</name><desc>{_heights()}</desc>\n"
         )
 
     def begin(self, first: Fix) -> str:
         return "<trkseg>\n" + self.extend(first)
 
     def extend(self, fix: Fix) -> str:
-        lat_deg, lon_deg, height_m = place(fix)
-        time = _iso(fix)
+        (altitude_m, geoid_m), time = altitude(fix), _iso(fix)
         return (
-            f'<trkpt lat="{lat_deg:.9f}" lon="{lon_deg:.9f}"><ele>{height_m:.3f}</ele>'
+            f'<trkpt lat="{fix.lat_deg:.9f}" lon="{fix.lon_deg:.9f}"><ele>{altitude_m:.3f}</ele>'
             + (f"<time>{time}</time>" if time else "")
+            + ("" if fix.height_msl_m is None else f"<geoidheight>{geoid_m:.3f}</geoidheight>")
             + ("" if fix.n_sats is None else f"<sat>{fix.n_sats}</sat>")
             + ("" if fix.hdop is None else f"<hdop>{fix.hdop:.2f}</hdop>")
             + "</trkpt>\n"
@@ -79,15 +86,16 @@ class Gpx(_Track):
 class Kml(_Track):
     """A gx:Track lists all times before all places, so a stretch is held and written in pieces.
 
-    The track lies on the ground, because KML measures altitude from sea level.
+    The track lies on the ground, since an error of a few metres in height would bury it.
     """
 
+    needs_geoid = True
     _held: list[Fix]
 
     def header(self) -> str:
         return (
             f'{_XML}<kml xmlns="http://www.opengis.net/kml/2.2" xmlns:gx="http://www.google.com/kml/ext/2.2">\n'
-            f"<Document><name>{self._name()}</name><description>{_HEIGHTS}</description>\n"
+            f"<Document><name>{self._name()}</name><description>{_heights()}</description>\n"
             '<Style id="track"><LineStyle><color>ffb27200</color><width>3</width></LineStyle></Style>\n'
         )
 
@@ -110,7 +118,10 @@ class Kml(_Track):
     def _piece(self) -> str:
         held, self._held = self._held, []
         times = "".join(f"<when>{_iso(fix) or ''}</when>\n" for fix in held)
-        places = "".join("<gx:coord>{1:.9f} {0:.9f} {2:.3f}</gx:coord>\n".format(*place(fix)) for fix in held)
+        places = "".join(
+            f"<gx:coord>{fix.lon_deg:.9f} {fix.lat_deg:.9f} {altitude(fix)[0]:.3f}</gx:coord>\n"
+            for fix in held
+        )
         return f"<gx:Track>\n{times}{places}</gx:Track>\n"
 
     def end(self, last: Fix) -> str:
