@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from gnuradio import gr, ssdpe
 from gnuradio.ssdpe.blocks.messages import encode_fix, encode_status, encode_surface, symbol
-from gnuradio.ssdpe.io.results.canvas import BLUE, PINK, RED
-from made_up_results import drive, status_at, surface_at
+from gnuradio.ssdpe.io.results.canvas import BLUE, GREEN, PINK, RED
+from made_up_results import FOUR_SYSTEMS, crowded_status_at, drive, fix_at, status_at, surface_at
 
 
 @pytest.fixture(scope="session")
@@ -61,8 +61,19 @@ def test_a_fix_with_its_sky_and_notes(display):
     widget = display.qwidget()
     assert display.error is None and widget.headline.text().endswith("· Fix")
     assert widget.notes.text() == "--near is far off"
-    assert all(len(coloured(pixels, colour)) > 50 for colour in (BLUE, PINK, RED))
+    assert all(len(coloured(pixels, colour)) > 50 for colour in (BLUE, RED))
+    assert not len(coloured(pixels, PINK))
     assert dict(display._board.figures())["Height"] == "520.0 m  ± 4.0 m"
+
+
+def test_each_system_has_its_colour(display):
+    pixels = show(display, [fix_at(0.0, **FOUR_SYSTEMS)], [crowded_status_at(0.0)])
+    bars = pixels[-60]
+    widths = [np.count_nonzero(bars == int(colour[1:], 16)) for colour in (BLUE, GREEN, RED, PINK)]
+    assert display.error is None and np.array(widths) / sum(widths) * 32 == pytest.approx(
+        [9, 8, 13, 2], abs=0.5
+    )
+    assert dict(display._board.figures())["Systems"] == "G 9  E 8  C 13  J 2"
 
 
 def test_the_surface_peaks_under_the_estimate(display):
@@ -89,7 +100,7 @@ def test_without_a_fix_no_position_is_shown(display, pattern, statuses, headline
 def test_a_flood_is_thinned_and_ends_on_the_latest_fix(display):
     rows = drive("x" * 2500, 0.02)
     show(display, rows)
-    assert display._board.fix == rows[-1] and display._board.summary.epochs <= 16
+    assert display._board.fix.t_s == rows[-1].t_s and display._board.summary.epochs <= 16
 
 
 def test_a_foreign_message_is_an_error_and_no_crash(display):

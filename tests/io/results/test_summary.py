@@ -3,8 +3,8 @@ import math
 
 import numpy as np
 import pytest
-from gnuradio.ssdpe.cli.reporting import print_summary
 from gnuradio.ssdpe import SsdpeError
+from gnuradio.ssdpe.cli.reporting import print_summary
 from gnuradio.ssdpe.gnss.place import Place
 from gnuradio.ssdpe.io.results import Summary
 from gnuradio.ssdpe.io.results.history import Trail, with_gaps

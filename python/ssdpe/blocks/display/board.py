@@ -5,6 +5,7 @@ from collections import deque
 from typing import Literal
 
 from ...gnss.results import Fix, Surface
+from ...io.results.constellations import counts
 from ...io.results.history import Trail
 from ...io.results.rows import place, sound, utc
 from ...io.results.summary import Summary
@@ -81,10 +82,14 @@ def _fix_figures(fix: Fix) -> list[tuple[str, str]]:
         ("Longitude", f"{lon_deg:.7f}°{_sigma(fix.sigma_e_m)}"),
         ("Height", f"{height_m:.1f} m{_sigma(fix.sigma_u_m)}"),
     ]
+    if fix.height_msl_m is not None:
+        rows.append(("Above sea", f"{fix.height_msl_m:.1f} m"))
     if None not in (fix.ve_mps, fix.vn_mps, fix.vu_mps):
         rows.append(("Velocity", f"E {fix.ve_mps:.1f}  N {fix.vn_mps:.1f}  U {fix.vu_mps:.1f} m/s"))
     if fix.n_sats is not None:
         rows.append(("Satellites", f"{fix.n_sats}" + (f", HDOP {fix.hdop:.1f}" if fix.hdop else "")))
+    if len(used := counts(fix)) > 1:
+        rows.append(("Systems", "  ".join(f"{each.letter} {count}" for each, count in used.items())))
     return rows
 
 

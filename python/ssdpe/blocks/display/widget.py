@@ -79,13 +79,14 @@ class Display(QWidget):
 
     def _lay_out(self) -> None:
         board, owner = self._board, self._owner
-        track = _Panel(self._draw_track, owner, QSize(480, 330))
-        surface = _Panel(lambda canvas: draw_surface(canvas, board.surface), owner, QSize(400, 330))
+        track = _Panel(self._draw_track, owner, QSize(360, 330))
+        surface = _Panel(lambda canvas: draw_surface(canvas, board.surface), owner, QSize(360, 330))
         figures = _Panel(self._draw_figures, owner, QSize(290, 230))
-        sky = _Panel(lambda canvas: draw_sky(canvas, self._satellites()), owner, QSize(230, 230))
-        levels = _Panel(lambda canvas: draw_levels(canvas, self._satellites()), owner, QSize(400, 230))
-        figures.setMinimumSize(290, 180)
-        levels.setMinimumWidth(400)
+        sky = _Panel(lambda canvas: draw_sky(canvas, self._satellites()), owner, QSize(360, 330))
+        levels = _Panel(lambda canvas: draw_levels(canvas, self._satellites()), owner, QSize(720, 230))
+        figures.setMinimumSize(290, 220)
+        sky.setMinimumSize(300, 280)
+        levels.setMinimumWidth(560)  # room for the names of 35 satellites
         self._panels: dict[Port, list[_Panel]] = {
             "pvt": [track, figures],
             "status": [track, figures, sky, levels],
@@ -95,11 +96,11 @@ class Display(QWidget):
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(4)
         grid.addWidget(self.headline, 0, 0, 1, 3)
-        grid.addWidget(track, 1, 0, 1, 2)
-        grid.addWidget(surface, 1, 2)
-        for column, (panel, stretch) in enumerate(((figures, 3), (sky, 3), (levels, 5))):
-            grid.addWidget(panel, 2, column)
-            grid.setColumnStretch(column, stretch)
+        for column, panel in enumerate((track, surface, sky)):
+            grid.addWidget(panel, 1, column)
+            grid.setColumnStretch(column, 1)
+        grid.addWidget(figures, 2, 0)
+        grid.addWidget(levels, 2, 1, 1, 2)
         grid.addWidget(self.notes, 3, 0, 1, 3)
         grid.setRowStretch(1, 3)
         grid.setRowStretch(2, 2)
