@@ -216,6 +216,12 @@ def test_pynmea2_reads_four_systems(write, counts):
         assert sorted(seen) == [each.name[1:] for each in own]
 
 
+def test_a_status_without_names_goes_by_its_prns(write):
+    named = crowded_status_at(0.0)
+    bare = replace(named, satellites=tuple(replace(each, name="") for each in named.satellites))
+    assert write("nmea", drive("x"), bare).read_bytes() == write("nmea", drive("x"), named).read_bytes()
+
+
 def test_one_system_keeps_the_gp_talker(write):
     read = read_nmea(write("nmea", drive("x"), status_at(0.0)))
     assert {each.talker for kind in read.values() for each in kind} == {"GP"} and len(

@@ -4,9 +4,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ...gnss import systems
 from ...gnss.errors import SsdpeError
 from ...gnss.results import Fix, SatelliteStatus
-from ...gnss.systems import satellite_of
 from .canvas import BLUE, GREEN, PINK, RED
 
 
@@ -19,12 +19,16 @@ class Constellation(NamedTuple):
     nmea_id: int  # the system id of NMEA 4.11
 
 
-GPS = Constellation("G", "GPS", "n_gps", BLUE, "GP", 1)
+def _shown(system: systems.System, colour: str, talker: str, nmea_id: int) -> Constellation:
+    return Constellation(system.letter, system.label, f"n_{system.name}", colour, talker, nmea_id)
+
+
+GPS = _shown(systems.GPS, BLUE, "GP", 1)
 CONSTELLATIONS = (
     GPS,
-    Constellation("E", "Galileo", "n_galileo", GREEN, "GA", 3),
-    Constellation("C", "BeiDou", "n_beidou", RED, "GB", 4),
-    Constellation("J", "QZSS", "n_qzss", PINK, "QZ", 5),  # gpsd 3.22 does not know the newer GQ
+    _shown(systems.GALILEO, GREEN, "GA", 3),
+    _shown(systems.BEIDOU, RED, "GB", 4),
+    _shown(systems.QZSS, PINK, "QZ", 5),  # gpsd 3.22 does not know the newer GQ
 )
 _BY_LETTER = {each.letter: each for each in CONSTELLATIONS}
 
@@ -35,7 +39,7 @@ def name_of(satellite: SatelliteStatus) -> str:
     if name[:1] in _BY_LETTER and name[1:].isdecimal():
         return name
     try:
-        return satellite_of(satellite.prn).name
+        return systems.satellite_of(satellite.prn).name
     except SsdpeError:
         return f"{GPS.letter}{satellite.prn:02}"
 
