@@ -12,7 +12,7 @@ from ..gnss.place import Place
 from ..gnss.signal import GPS_L1CA
 from ..gnss.systems import GPS, SYSTEMS, System, parse_satellite, parse_systems
 
-__all__ = ["Echo", "Scenario"]
+__all__ = ["Echo", "Scenario", "Spoofer", "Street"]
 
 FORMATS = ("ls3w", "cf32", "ci16", "ci8", "cu8", "ci1", "ri8")
 MOTIONS = ("static", "straight", "winding")
@@ -73,6 +73,48 @@ class Echo:
         check_range("echoes: loss_db", self.loss_db, -20, 200)
         check_range("echoes: phase_deg", self.phase_deg, -360, 360)
         check_range("echoes: doppler_hz", self.doppler_hz, -1e4, 1e4)
+
+
+@dataclass(frozen=True)
+class Street:
+    """A straight canyon along the heading that the receiver has at `start_s`. The seed sets its buildings."""
+
+    start_s: float = 0.0
+    width_m: float = 30.0
+    height_m: float = 20.0  # the buildings' mean, above the antenna
+    offset_m: float = 4.0  # of the antenna, to the right of the middle
+    blocked_loss_db: float = 22.0  # of what bends round a building
+    least_direct: int = (
+        0  # so many satellites, those that come nearest to clearing the roofs, are never hidden
+    )
+
+    def __post_init__(self) -> None:
+        check_range("street: start_s", self.start_s, 0, LONGEST_S)
+        check_range("street: width_m", self.width_m, 2, 1000)
+        check_range("street: height_m", self.height_m, 0, 1000)
+        check_range("street: offset_m", self.offset_m, -self.width_m / 2, self.width_m / 2)
+        check_range("street: blocked_loss_db", self.blocked_loss_db, 0, math.inf)
+        check_range("street: least_direct", self.least_direct, 0, math.inf)
+
+
+@dataclass(frozen=True)
+class Spoofer:
+    """Copies of all signals. They rise in line with the true ones, and then draw the position away."""
+
+    start_s: float = 3.0
+    advantage_db: float = 4.0  # over each true signal in the open
+    speed_mps: float = 50.0  # at which the false position leaves the true one in the end
+    heading_deg: float = 0.0
+    acceleration_mps2: float = 20.0
+    rise_s: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_range("spoofer: start_s", self.start_s, -LONGEST_S, LONGEST_S)
+        check_range("spoofer: advantage_db", self.advantage_db, -60, 40)
+        check_range("spoofer: speed_mps", self.speed_mps, 0, 1000)
+        check_range("spoofer: heading_deg", self.heading_deg, -360, 360)
+        check_range("spoofer: acceleration_mps2", self.acceleration_mps2, 0.001, 1000)
+        check_range("spoofer: rise_s", self.rise_s, 0.001, LONGEST_S)
 
 
 @dataclass(frozen=True)
@@ -147,6 +189,8 @@ class Scenario:
     flaws: tuple[Flaw, ...] = ()
     systems: tuple[System, ...] = (GPS,)  # or their names
     time_offsets_ns: Mapping[str, float] = field(default_factory=dict, hash=False)  # ahead of GPS time
+    street: Street | None = None
+    spoofer: Spoofer | None = None
 
     def __post_init__(self) -> None:
         check_range("duration_s", self.duration_s, 0.001, LONGEST_S)

@@ -13,7 +13,7 @@ from ..gnss.systems import parse_systems
 from ..io.files import as_path
 from ..io.settings_file import check_keys, load_yaml
 from ..io.values import parse_count, parse_number, parse_place, parse_switch, parse_time
-from .scenario import Echo, Fade, Flaw, OscillatorStep, Scenario, Waypoint, check_range
+from .scenario import Echo, Fade, Flaw, OscillatorStep, Scenario, Spoofer, Street, Waypoint, check_range
 
 __all__ = ["load_scenario"]
 
@@ -95,7 +95,7 @@ def _file_name(value: Any, key: str) -> Path:
 
 
 _PARSERS: dict[str, _Parser] = {
-    **dict.fromkeys(("seed", "max_satellites", "bits"), parse_count),
+    **dict.fromkeys(("seed", "max_satellites", "bits", "least_direct"), parse_count),
     **dict.fromkeys(("real", "noise", "direct", "alert"), parse_switch),
     **dict.fromkeys(("prns", "unhealthy"), _prns),
     "systems": lambda value, key: parse_systems(value if isinstance(value, list) else str(value)),
@@ -109,6 +109,8 @@ _PARSERS: dict[str, _Parser] = {
     "waypoints": _list_of(_record(Waypoint)),
     "fades": _list_of(_record(Fade)),
     "echoes": _list_of(_record(Echo)),
+    "street": _record(Street),
+    "spoofer": _record(Spoofer),
     "flaws": _list_of(_record(Flaw)),
     "oscillator_steps": _list_of(_record(OscillatorStep)),
 }

@@ -71,6 +71,14 @@ class Simulator(Recording):
         """By PRN, for the simulated satellites that are above the mask."""
         return self._sky.elevations_deg(t_s)
 
+    def direct(self, t_s: float = 0.0) -> tuple[int, ...]:
+        """The PRNs above the mask whose direct signal has lost under 6 dB to a street, fade or blockage."""
+        return self._sky.direct(t_s)
+
+    def counterfeit(self, t_s: ArrayLike) -> FloatArray:
+        """The ECEF position in metres that a spoofer's signals tell, (n, 3); without one, the true one."""
+        return self._sky.false_position_m(self._sky.elapsed_s(np.atleast_1d(np.asarray(t_s, float))))
+
     def read_into(self, start: int, out: ComplexArray) -> None:
         """Fill the complex64 array `out` with the samples from index `start` on."""
         if out.dtype != np.complex64 or out.ndim != 1 or not out.flags.c_contiguous:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Delay, carrier phase and strength of every signal that reaches the antenna."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -9,6 +10,7 @@ import numpy as np
 from ..gnss.atmosphere import pack_atmosphere
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.errors import SsdpeError
+from ..gnss.geodesy import enu_axes, geodetic
 from ..gnss.orbit import pack_orbits
 from ..gnss.ranging import sight
 from ..gnss.signal import GPS_L1CA
@@ -17,11 +19,14 @@ from ..numerics.arrays import BoolArray, FloatArray
 from .broadcast import Broadcast, start_and_navigation
 from .oscillator import Oscillator
 from .scenario import ISSUE_GRID_S, Echo, Fade, Scenario
+from .street import Canyon, Rays
 from .synthesis import Paths
-from .trajectory import make_trajectory
+from .trajectory import Trajectory, make_trajectory
 
 _SURVEY_STEP_S = 120.0
 _AT_REST = np.zeros(3)
+_DIRECT_POWER = 0.25  # what is left at the very edge of a shadow
+_STILL_MPS = 0.1  # slower, the motion gives no heading
 
 
 class Sky:
@@ -40,6 +45,8 @@ class Sky:
         self._satellite = np.array([self.prns.index(prn) for prn in self._path_prns()])
         phases = np.random.default_rng(scenario.seed).random(max(self.prns))
         self._phase_cycles = phases[np.array(self.prns) - 1]
+        self._copy_cycles = np.random.default_rng([scenario.seed, 3]).random(len(self.prns))
+        self._canyon = Canyon(scenario.street, scenario.seed, len(self.prns)) if scenario.street else None
         satellites = [satellite_of(prn, scenario.systems) for prn in self.prns]
         self._untold_m = np.array([self._clock_error_m(satellite) for satellite in satellites])
         self.codes = [(each, component) for each in satellites for component in each.signal.components]
@@ -54,6 +61,22 @@ class Sky:
     def position_m(self, elapsed_s: FloatArray) -> FloatArray:
         return self._trajectory(elapsed_s)
 
+    def false_position_m(self, elapsed_s: FloatArray) -> FloatArray:
+        position_m, spoofer = self._trajectory(elapsed_s), self._scenario.spoofer
+        if spoofer is None:
+            return position_m
+        drawn_s = np.maximum(elapsed_s - spoofer.start_s - spoofer.rise_s, 0)
+        gaining_s = np.minimum(drawn_s, spoofer.speed_mps / spoofer.acceleration_mps2)
+        away_m = spoofer.acceleration_mps2 * gaining_s * (drawn_s - gaining_s / 2)
+        return position_m + away_m[:, None] * self._level(math.radians(spoofer.heading_deg), 0.0)
+
+    def direct(self, t_s: float) -> tuple[int, ...]:
+        at_s = np.array([t_s], float)
+        *_, elevation_rad, azimuth_rad = self._look(self.prns, at_s)
+        gains = self._gains(at_s, self._street_rays(at_s, azimuth_rad, elevation_rad).gain)
+        heard = (gains[0, : len(self.prns)] > _DIRECT_POWER) & (self.cn0_hz(elevation_rad[0]) > 0)
+        return tuple(prn for prn, is_heard in zip(self.prns, heard) if is_heard)
+
     def elevations_deg(self, t_s: float) -> dict[int, float]:
         """Of the satellites that are above the mask."""
         elevations = np.degrees(self._look(self.prns, np.array([t_s]))[2, 0])
@@ -67,18 +90,29 @@ class Sky:
         return np.where(np.degrees(elevation_rad) >= scenario.elevation_mask_deg, 10 ** (level_db / 10), 0)
 
     def paths(self, edges_s: FloatArray, noise_density: float) -> Paths:
-        """The signals over the blocks between `edges_s`: first the direct ones, then the echoes."""
-        range_m, ionosphere_m, elevation_rad = self._look(self.prns, edges_s)
+        """The signals over the blocks between `edges_s`, in the order of `_path_prns`."""
+        range_m, ionosphere_m, elevation_rad, azimuth_rad = self._look(self.prns, edges_s)
+        rays = self._street_rays(edges_s, azimuth_rad, elevation_rad)
+        extras_m = list(rays.extra_m[1:])
+        if self._scenario.spoofer:
+            false_m = self._look(self.prns, edges_s, self.false_position_m)[0]
+            extras_m.append(false_m - range_m + self._copy_cycles * GPS_L1CA.wavelength_m)
         range_m = range_m + self.clock(edges_s)[0][:, None] + self._untold_m
         cycles = self._phase_cycles - (range_m - 2 * ionosphere_m) / GPS_L1CA.wavelength_m
         range_m, cycles = range_m[:, self._satellite], cycles[:, self._satellite]
         for path, echo in enumerate(self._scenario.echoes, len(self.prns)):
             range_m[:, path] += echo.delay_m
             cycles[:, path] += echo.phase_deg / 360 + echo.doppler_hz * edges_s
+        if extras_m:
+            extra_m = np.hstack(extras_m)
+            range_m[:, -extra_m.shape[1] :] += extra_m
+            cycles[:, -extra_m.shape[1] :] -= extra_m / GPS_L1CA.wavelength_m
         sent_s = self._lead_s + edges_s[:, None] - range_m / SPEED_OF_LIGHT_MPS
         periods, signs = self._code_periods(sent_s[:, self._path])
         power = self.cn0_hz(elevation_rad[:-1])[:, self._satellite] * noise_density
-        power *= self._gains((edges_s[:-1] + edges_s[1:]) / 2)
+        power *= self._gains(
+            (edges_s[:-1] + edges_s[1:]) / 2, np.minimum(rays.gain[:, :-1], rays.gain[:, 1:])
+        )
         shares = np.array([component.amplitude for _, component in self.codes], complex)[self._code]
         cycles = cycles[:, self._path] + np.angle(shares) / (2 * np.pi)
         amplitude = np.sqrt(power)[:, self._path] * np.abs(shares)
@@ -102,18 +136,49 @@ class Sky:
         return flaws_m - SPEED_OF_LIGHT_MPS * ahead_s
 
     def _path_prns(self) -> list[int]:
-        return [*self.prns, *(echo.prn for echo in self._scenario.echoes)]
+        """The direct signals, the listed echoes, the street's two echoes of each, the spoofer's copies."""
+        scenario = self._scenario
+        repeats = 2 * bool(scenario.street) + bool(scenario.spoofer)
+        return [*self.prns, *(echo.prn for echo in scenario.echoes), *self.prns * repeats]
 
-    def _gains(self, t_s: FloatArray) -> FloatArray:
+    def _level(self, heading_rad: float, elapsed_s: float) -> FloatArray:
+        """The horizontal unit vector of a heading, in ECEF, where the antenna is at that time."""
+        east, north, _ = enu_axes(*geodetic(self._trajectory(np.array([elapsed_s]))[0])[:2])
+        return math.sin(heading_rad) * east + math.cos(heading_rad) * north
+
+    def _heading_rad(self, elapsed_s: float) -> float:
+        before_m, after_m = self._trajectory(elapsed_s + np.array([-0.5, 0.5]))
+        north, east = (self._level(angle, elapsed_s) @ (after_m - before_m) for angle in (0, math.pi / 2))
+        if math.hypot(north, east) < _STILL_MPS:
+            return math.radians(self._scenario.heading_deg)
+        return math.atan2(east, north)
+
+    def _street_rays(self, t_s: FloatArray, azimuth_rad: FloatArray, elevation_rad: FloatArray) -> Rays:
+        """Without a street, the direct rays alone."""
+        street = self._scenario.street
+        if street is None or self._canyon is None:
+            return Rays(np.zeros((1, *azimuth_rad.shape)), np.ones((1, *azimuth_rad.shape)))
+        heading_rad = self._heading_rad(street.start_s)
+        moved_m = self._trajectory(self.elapsed_s(t_s)) - self._trajectory(np.array([street.start_s], float))
+        along_m = moved_m @ self._level(heading_rad, street.start_s)
+        rays = self._canyon.rays(along_m, azimuth_rad - heading_rad, elevation_rad)
+        rays.gain[:, t_s < street.start_s] = np.array([1, 0, 0])[:, None, None]
+        return rays
+
+    def _gains(self, t_s: FloatArray, ray_gains: FloatArray) -> FloatArray:
         """Power of each path over that of its satellite in the clear, (time, path)."""
-        prns = self._path_prns()
-        gains = np.ones((len(t_s), len(prns)))
+        direct, *reflected = ray_gains**2
+        gains = np.hstack([direct, np.ones((len(t_s), len(self._scenario.echoes))), *reflected])
+        prns = self._path_prns()[: gains.shape[1]]
         for path, echo in enumerate(self._scenario.echoes, len(self.prns)):
             gains[:, path] = _during(echo, t_s) * 10 ** (-echo.loss_db / 10)
             if not echo.direct:
                 gains[_during(echo, t_s), self.prns.index(echo.prn)] = 0
         for fade in self._scenario.fades:
             gains[np.ix_(_during(fade, t_s), np.isin(prns, fade.prns or prns))] *= 10 ** (-fade.loss_db / 10)
+        if spoofer := self._scenario.spoofer:
+            risen = np.clip((t_s - spoofer.start_s) / spoofer.rise_s, 0, 1)[:, None]
+            gains = np.hstack([gains, np.tile(risen**2 * 10 ** (spoofer.advantage_db / 10), len(self.prns))])
         return gains
 
     def _pack_frame(
@@ -125,16 +190,18 @@ class Sky:
         in_date = np.array([record.covers(time) for record in now])
         return pack_orbits(now), None if before == now else pack_orbits(before), in_date
 
-    def _look(self, prns: tuple[int, ...], t_s: FloatArray) -> FloatArray:
-        """Range, its ionospheric part and elevation, (3, time, satellite)."""
+    def _look(self, prns: tuple[int, ...], t_s: FloatArray, path: Trajectory | None = None) -> FloatArray:
+        """Range, its ionospheric part, elevation and azimuth, (4, time, satellite)."""
         elapsed_s = self.elapsed_s(t_s)
-        seen = np.empty((3, len(t_s), len(prns)))
-        for row, (seconds, position_m) in enumerate(zip(elapsed_s.tolist(), self._trajectory(elapsed_s))):
+        seen = np.empty((4, len(t_s), len(prns)))
+        positions_m = (path or self._trajectory)(elapsed_s)
+        for row, (seconds, position_m) in enumerate(zip(elapsed_s.tolist(), positions_m)):
             frame, into_s = divmod(self._lead_s + seconds, ISSUE_GRID_S)
             orbits, earlier, in_date = self._orbits(prns, int(frame))
             tow_s = self.start.tow_s + seconds
             view = sight(orbits, self._ionosphere, tow_s, position_m, _AT_REST)
-            seen[:, row] = view.range_m, view.ionosphere_m, np.where(in_date, view.elevation_rad, -np.pi / 2)
+            elevation_rad = np.where(in_date, view.elevation_rad, -np.pi / 2)
+            seen[:, row] = view.range_m, view.ionosphere_m, elevation_rad, view.azimuth_rad
             if earlier is not None:  # a satellite does not jump when its ephemeris does
                 old = sight(earlier, self._ionosphere, tow_s, position_m, _AT_REST)
                 seen[0, row] += (old.range_m - view.range_m) * (1 - into_s / ISSUE_GRID_S)
