@@ -43,7 +43,7 @@ class Pass(NamedTuple):
 
     gain: float  # in the signal-to-noise ratio
     length: int
-    floor: float  # the noise's power in a cell
+    floors: FloatArray  # the noise's power in a cell of each bin
     lost: float  # the share of the cells that are zeroed
 
 
@@ -106,10 +106,10 @@ def _try_lengths(pieces: ComplexArray, lengths: Sequence[int], rate_hz: float) -
     samples, density, tried = pieces.ravel(), math.inf, []
     for length in reversed(lengths):
         cells = _transform(samples, length, 0, length, len(samples) // length)
-        density = min(density, _noise_floor(cells, min(max(round(rate_hz / _BAND_HZ), 4), length)) / length)
-        sums = _zero_outliers(cells, _OUTLYING * density * length, _weights(length, rate_hz))
-        gain, lost = _gain(*sums, len(cells))
-        tried.append(Pass(gain, length, density * length, lost))
+        floors = _noise_floors(cells, min(max(round(rate_hz / _BAND_HZ), 4), length), density * length)
+        density = float(floors.max()) / length
+        gain, lost = _gain(*_zero_outliers(cells, floors, _weights(length, rate_hz)), len(cells))
+        tried.append(Pass(gain, length, floors, lost))
     return tried
 
 
@@ -117,7 +117,7 @@ def _choose(tried: list[Pass], is_first: bool) -> Pass | None:
     """Tones go first: the gaps that a short transform leaves would spread them over the band."""
     best = max((each for each in tried if each.gain > _LEAST_GAIN), default=None)
     if is_first and best and best.lost > _FEW_CELLS > tried[0].lost and tried[0].gain > _LEAST_GAIN:
-        return tried[0]._replace(floor=_SPARING * tried[0].floor)
+        return tried[0]._replace(floors=_SPARING * tried[0].floors)
     return best
 
 
@@ -135,7 +135,7 @@ def _apply(samples: ComplexArray, chosen: Pass, rate_hz: float) -> tuple[Complex
     out, sums = np.zeros_like(padded), np.zeros(3)
     for first in range(0, count, at_once):
         cells = _transform(padded, length, first * hop, hop, min(at_once, count - first))
-        sums += _zero_outliers(cells, _OUTLYING * chosen.floor, weights)
+        sums += _zero_outliers(cells, chosen.floors, weights)
         _overlap_add(fft.ifft(cells, overwrite_x=True), window, out[first * hop :])
     return out[hop : hop + len(samples)], *_gain(sums[0], sums[1], sums[2], count)
 
@@ -188,18 +188,22 @@ def _overlap_add(frames: ComplexArray, window: FloatArray, out: ComplexArray) ->
 
 
 @short_vector_kernel
-def _noise_floor(cells: ComplexArray, bands: int) -> float:
-    """The noise's power in a cell of the band where it is highest, so that a passband is no outlier."""
+def _noise_floors(cells: ComplexArray, bands: int, most: float) -> FloatArray:
+    """For each bin, the highest of its band and the two beside it, so that a filter's edge is no outlier."""
     frames, length = cells.shape
     by_bin = np.empty((length, frames), np.float32)
     for f in range(frames):
         for k in range(length):
             by_bin[k, f] = cells[f, k].real ** 2 + cells[f, k].imag ** 2
-    powers, floor = by_bin.ravel(), 0.0
+    powers, floors = by_bin.ravel(), np.zeros(length, np.float32)
     for band in range(bands):
         low, high = band * length // bands, (band + 1) * length // bands
-        floor = max(floor, _noise_power(powers[low * frames : high * frames]))
-    return floor
+        floor = min(_noise_power(powers[low * frames : high * frames]), most)
+        for near in ((band - 1) % bands, band, (band + 1) % bands):
+            bins = floors[near * length // bands : (near + 1) * length // bands]
+            for k in range(len(bins)):
+                bins[k] = max(bins[k], floor)
+    return floors
 
 
 @short_vector_kernel
@@ -234,14 +238,16 @@ def _noise_power(powers: FloatArray) -> float:
 
 
 @short_vector_kernel
-def _zero_outliers(cells: ComplexArray, limit: float, weights: FloatArray) -> tuple[float, float, float]:
+def _zero_outliers(
+    cells: ComplexArray, floors: FloatArray, weights: FloatArray
+) -> tuple[float, float, float]:
     """In place. Gives weighted sums: of the power before and after, and of the cells zeroed."""
-    parts, most = cells.view(np.float32), np.float32(limit)
+    parts, limits = cells.view(np.float32), floors * np.float32(_OUTLYING)
     before = after = zeroed = np.float32(0)
     for f in range(len(cells)):
         for k in range(len(weights)):
             power = parts[f, 2 * k] ** 2 + parts[f, 2 * k + 1] ** 2
-            keep = np.float32(power <= most)
+            keep = np.float32(power <= limits[k])
             parts[f, 2 * k] *= keep
             parts[f, 2 * k + 1] *= keep
             before += weights[k] * power
