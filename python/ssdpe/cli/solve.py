@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
     if not options["quiet"]:
         print_summary(summary, f"{seconds:.2f} s of signal took {took:.1f} s")
     status = exit_status(summary)
-    if summary.fixes > _GOOD_SHARE * summary.epochs and not summary.notes:
+    if summary.fixes > _GOOD_SHARE * summary.epochs and not summary.has_doubts:
         findings = quick_warnings(args.recording, options)
     else:
         findings = diagnose(args.recording, options, had_fixes=summary.fixes > 0)
