@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Reads a pipe from the moment the program starts, and tells a radio from a replay by its pace."""
 
-import fcntl
 import os
 import select
 import stat
@@ -14,6 +13,14 @@ _KEPT_S = 2.0
 _LOOK_S = 0.5
 _REPLAY_PACE = 1.5  # times real time
 _READ_BYTES = 1 << 20
+
+
+def _enlarge(pipe: int) -> None:
+    """Each read waits for the GIL, so reads must be large. Only Linux can do this, and only for a pipe."""
+    with suppress(ImportError, AttributeError, OSError):
+        import fcntl
+
+        fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _READ_BYTES)
 
 
 class Inflow:
@@ -32,8 +39,7 @@ class Inflow:
         self._drops = False
         self._held = bytearray()
         self._changed = threading.Condition()
-        with suppress(OSError, AttributeError):  # each read waits for the GIL, so reads must be large
-            fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _READ_BYTES)
+        _enlarge(descriptor)
         threading.Thread(target=self._read, daemon=True).start()
 
     def is_replay(self, patience_s: float) -> bool | None:

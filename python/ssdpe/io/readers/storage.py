@@ -39,6 +39,14 @@ class _OpenFile:
         self.descriptor = os.open(path, os.O_RDONLY)
         weakref.finalize(self, os.close, self.descriptor)
 
+    def read_into(self, offset: int, out: memoryview) -> int:
+        """Threads may share this file, so it has no position."""
+        if hasattr(os, "preadv"):
+            return os.preadv(self.descriptor, [out], offset)
+        with open(self.path, "rb") as own:
+            own.seek(offset)
+            return own.readinto(out)
+
 
 class Joined:
     """Extents one after another. Plain reads keep memory flat, where a mapping would grow with the file."""
@@ -61,7 +69,7 @@ class Joined:
             file = self._file
             if file is None or file.path != path:
                 file = self._file = _OpenFile(path)
-            count = os.preadv(file.descriptor, [out], offset)
+            count = file.read_into(offset, out)
         if not count:
             raise SsdpeError(
                 f"{path}: became shorter while it was being read. Run again once it is complete."
