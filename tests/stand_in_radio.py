@@ -4,6 +4,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 import socket
 import struct
@@ -17,6 +18,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
+from gnuradio.ssdpe.sim.rinex_writer import rinex_text
 
 PATIENCE_S = 240  # only against a hang; the first run has to compile
 COMMANDS = {
@@ -39,7 +41,8 @@ class Case:
         facts = json.loads((folder / f"{name}.json").read_text())
         self.recording, self.nav, self.truth = (folder / facts[key] for key in ("recording", "nav", "truth"))
         self.options = facts["options"]
-        self.utc = GpsTime(facts["gps_week"], facts["gps_tow_s"] + 20).utc().isoformat()
+        self.start = GpsTime(facts["gps_week"], facts["gps_tow_s"])
+        self.utc = (self.start + 20).utc().isoformat()
         self.near = f"{facts['start_llh'][0] + 0.2},{facts['start_llh'][1] - 0.2}"
         self.hints = ["--nav", self.nav, "--time", self.utc, "--near", self.near]
 
@@ -48,6 +51,13 @@ class Case:
         return errors_m(
             fixes, lambda t_s: np.stack([np.interp(t_s, table[:, 0], x) for x in table.T[1:4]], 1)
         )
+
+
+def sky_hints(sky, folder):
+    """The options that give a simulator's orbits, time and place."""
+    (nav := folder / "sky.rnx").write_text(rinex_text(sky.navigation))
+    place = sky.scenario.place
+    return ["--nav", nav, "--time", sky.start.utc().isoformat(), "--near", f"{place.lat_deg},{place.lon_deg}"]
 
 
 def errors_m(fixes, truth):
@@ -84,14 +94,21 @@ def wait_until(process, condition):
             assert condition(), process.communicate()
 
 
-def driver_environment(folder):
-    """In which the Soapy driver meets our library in place of librtlsdr, and so no real radio."""
-    modules = Path("/usr/lib", sysconfig.get_config_var("MULTIARCH") or "").glob("SoapySDR/*/librtlsdr*")
-    if not (shutil.which("cc") and any(modules)):
-        pytest.skip("needs a C compiler and soapysdr-module-rtlsdr")
-    library, source = folder / "stand_in.so", Path(__file__).with_name("stand_in_rtlsdr.c")
-    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source], check=True)
+def driver_environment(folder, driver="rtlsdr"):
+    """In which the Soapy driver meets our library in place of its own, and so no real radio."""
+    modules = Path("/usr/lib", sysconfig.get_config_var("MULTIARCH") or "").glob("SoapySDR/*/*")
+    if not (shutil.which("cc") and any(each.name.lower() == f"lib{driver}support.so" for each in modules)):
+        pytest.skip(f"needs a C compiler and soapysdr-module-{driver}")
+    source = Path(__file__).with_name("stand_in_rtlsdr.c" if driver == "rtlsdr" else "stand_in_radios.c")
+    library = folder / f"{source.stem}.so"
+    if not library.exists():
+        subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source], check=True)
     return os.environ | {"LD_PRELOAD": str(library)}
+
+
+def last_settings(printed):
+    """From what stand_in_radios.c prints."""
+    return {name: int(value) for name, value in re.findall(r"^set (\w+) (-?\d+)$", printed, re.M)}
 
 
 class StandInRadio:

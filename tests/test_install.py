@@ -3,6 +3,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -12,6 +13,8 @@ from pathlib import Path
 
 import pytest
 from gnuradio import ssdpe
+from packaging.requirements import Requirement
+from stand_in_radio import Case, read_fixes
 
 ROOT = Path(__file__).resolve().parents[1]
 VERSION_LINE = f"ssdpe {ssdpe.__version__}\n"
@@ -258,3 +261,48 @@ def test_run_asks_apt_for_what_is_missing(machine, checkout, tmp_path):
     assert failed.stdout == ""
     assert "install --no-install-recommends gpsbabel\n" in failed.stderr
     assert failed.stderr.endswith("Install these, then try again: gpsbabel\n")
+
+
+@pytest.mark.parametrize(
+    ("words", "package"),
+    [
+        (["live", "driver=rtlsdr,serial=2"], "soapysdr-module-rtlsdr"),
+        (["live", "--bias", "lime"], "soapysdr-module-lms7"),
+        (["companion", "examples/live_hackrf.grc"], "soapysdr-module-hackrf"),
+        (["live", "-o", "rtlsdr.csv"], None),
+    ],
+)
+def test_run_asks_apt_for_the_radios_driver_and_goes_on(machine, checkout, tmp_path, words, package):
+    write_program(tmp_path / "dpkg-query", "#!/bin/sh\ncase $3 in soapy*) ;; *) echo installed ;; esac\n")
+    write_program(tmp_path / "apt-get", '#!/bin/sh\necho "apt-get $*"\nexit 100\n')
+    write_program(tmp_path / "dpkg", "#!/bin/sh\n")
+    write_program(tmp_path / "sudo", '#!/bin/sh\nexec "$@"\n')
+    process = machine.start(checkout / "run", *words, "--help", PATH=f"{tmp_path}:{machine.env['PATH']}")
+    stdout, stderr = process.communicate("", timeout=300)
+    assert re.findall(r"install --no-install-recommends (.*)", stderr) == ([package] if package else [])
+    assert "--help" in stdout
+
+
+@pytest.mark.parametrize(
+    ("python", "numpy", "allowed"),
+    [("3.11", "1.24.2", True), ("3.11", "2.0", False), ("3.12", "1.26.4", True), ("3.12", "2.2.3", True)],
+)
+def test_the_numpy_that_comes_with_gnu_radio_may_stay(python, numpy, allowed):
+    lines = re.findall(r'"(numpy[<>].*)"', (ROOT / "pyproject.toml").read_text())
+    (ours,) = (each for each in map(Requirement, lines) if each.marker.evaluate({"python_version": python}))
+    assert ours.specifier.contains(numpy) == allowed
+
+
+def test_a_file_is_solved_without_fcntl_and_preadv(shared, tmp_path):
+    code = """
+import os, sys
+sys.modules["fcntl"] = None
+del os.preadv
+import gnuradio.ssdpe.blocks.pipe_source
+from gnuradio.ssdpe.cli.main import main
+sys.exit(main(sys.argv[1:]))
+"""
+    case, table = Case(shared, "real_if_static"), tmp_path / "fixes.csv"
+    words = ["solve", case.recording, *case.options, *case.hints, "-o", table]
+    subprocess.run([sys.executable, "-c", code, *words], check=True, timeout=300)
+    assert case.errors_m(read_fixes(table)).max() < 50

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The blocks with live=True."""
 
+import os
 import threading
 import time
 
@@ -9,9 +10,9 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, ssdpe
 from gnuradio.ssdpe.acquisition.hints import Hints
-from gnuradio.ssdpe.blocks import live_feeding
 from gnuradio.ssdpe.blocks.running import FixCollector
 from gnuradio.ssdpe.gnss.place import Place
+from gnuradio.ssdpe.receiver import live_feeding
 from gnuradio.ssdpe.receiver.correlator_engine import CorrelatorEngine
 from gnuradio.ssdpe.receiver.settings import Settings
 from gnuradio.ssdpe.receiver.solver_engine import SolverEngine
@@ -116,7 +117,13 @@ def test_a_slow_solver_makes_it_skip_and_the_fixes_stay_right(sky, monkeypatch):
     assert max(abs(fix.time - sky.time(fix.t_s)) for fix in fixes) < 0.1
 
 
-def test_an_overflow_with_rx_time_is_a_gap(sky, never_late):
+@pytest.fixture
+def any_pace(monkeypatch):
+    """Stamps are believed, though the samples come faster than a radio's."""
+    monkeypatch.setattr(live_feeding, "_MOST_DELAY_S", np.inf)
+
+
+def test_an_overflow_with_rx_time_is_a_gap(sky, never_late, any_pace):
     at, lost = 15 * EPOCH + 777, 1_000_003
     samples = np.delete(sky.samples, np.s_[at : at + lost])[: 40 * EPOCH]
     source = blocks.vector_source_c(samples, tags=[stamp(0, 5.0), stamp(at, 5.0 + (at + lost) / RATE_HZ)])
@@ -130,7 +137,7 @@ def test_an_overflow_with_rx_time_is_a_gap(sky, never_late):
     assert abs(fixes[-1].time - sky.time(uncut_s(fixes[-1].t_s))) < 0.1
 
 
-def test_a_gap_among_dropped_samples_is_not_forgotten(monkeypatch):
+def test_a_gap_among_dropped_samples_is_not_forgotten(monkeypatch, any_pace):
     monkeypatch.setattr(live_feeding, "_MOST_BACKLOG_S", 0.05)
     feeder = live_feeding.LiveFeeder(RATE_HZ, Settings(), Hints(), lambda _: None)
     samples = np.zeros(EPOCH // 2, np.complex64)
@@ -142,6 +149,41 @@ def test_a_gap_among_dropped_samples_is_not_forgotten(monkeypatch):
     stream = feeder.engine.stream
     assert stream.received == 50 * EPOCH and stream.oldest > 45 * EPOCH
     assert stream.clock_s(stream.stretches[-1], stream.received) == pytest.approx(3.0)
+
+
+@pytest.mark.parametrize(
+    ("stamps_s", "expected"),
+    [
+        ((3.0, 4.1, 5.2), ("rx_time", "rx_time", "rx_time")),  # as the computer's clock says
+        ((6.0, 7.1, 8.1), ("ssdpe_gap", "ssdpe_gap", None)),  # twice that, and then no stamp is believed
+        ((0.9, 1.9, 2.9), ("ssdpe_gap", None, None)),  # backwards
+        ((1.0, 2.0, 3.0), ("rx_time", "rx_time", "rx_time")),  # late, but no sample is missing
+    ],
+)
+def test_a_stamp_that_disagrees_with_elapsed_time_is_a_gap_of_unknown_length(stamps_s, expected):
+    check = live_feeding.StampCheck(RATE_HZ)
+    assert check.checked({"rx_time": (100, 0.0)}, 0, 50.0) == {"rx_time": (100, 0.0)}
+    for count, (stamp_s, arrived_s, key) in enumerate(zip(stamps_s, (53.1, 54.1, 55.2), expected), 1):
+        tags = check.checked({"rx_time": divmod(100 + stamp_s, 1)}, round(count * RATE_HZ), arrived_s)
+        assert list(tags) == ([key] if key else [])
+
+
+def test_a_flowgraph_says_that_its_source_has_gone_silent(sky, monkeypatch, capfd):
+    monkeypatch.setattr(live_feeding, "_MOST_SILENCE_S", 0.2)
+    reader, writer = os.pipe()
+    graph, said = Graph(sky, blocks.file_descriptor_source(8, reader)), []
+
+    def warnings():
+        said.extend(capfd.readouterr())
+        return "".join(said).count("the source sent no samples")
+
+    graph.top.start()
+    for count in (1, 2):
+        os.write(writer, bytes(8000))
+        until(lambda count=count: warnings() >= count)
+    os.close(writer)
+    graph.wait()
+    assert graph.receiver.error is None
 
 
 @pytest.mark.parametrize("count", [0, 1, EPOCH + 1])

@@ -13,18 +13,43 @@ import numpy as np
 import pytest
 from gnuradio.ssdpe.cli.main import main
 from gnuradio.ssdpe.io.inflow import Inflow
+from gnuradio.ssdpe.sim.scenario import Scenario
+from gnuradio.ssdpe.sim.simulator import Simulator
 from stand_in_radio import (
     PATIENCE_S,
     Case,
     StandInRadio,
     driver_environment,
+    errors_m,
+    last_settings,
     read_fixes,
     read_rows,
     running,
+    sky_hints,
     wait_until,
 )
 
 LIVE = [sys.executable, "-m", "gnuradio.ssdpe", "live"]
+# `ssdpe live`, held up once for longer than the driver's and GNU Radio's buffers last.
+STALLING = """
+import sys, time
+from gnuradio.ssdpe.cli.main import main
+from gnuradio.ssdpe.frontend.stream import Stream
+from gnuradio.ssdpe.receiver.live_feeding import LiveFeeder
+
+def say_unknown(stream, mark_gap=Stream.mark_gap):
+    print("a gap of unknown length")
+    mark_gap(stream)
+
+def stall(feeder, samples, tags, offer=LiveFeeder.offer):
+    if feeder._offered > 2e6 and feeder._has_fix:
+        LiveFeeder.offer = offer
+        time.sleep(2)
+    offer(feeder, samples, tags)
+
+Stream.mark_gap, LiveFeeder.offer = say_unknown, stall
+sys.exit(main(["live", *sys.argv[1:]]))
+"""
 
 
 @pytest.fixture
@@ -94,6 +119,35 @@ def test_a_radio_that_stops_sending_is_reported_and_its_fixes_are_kept(case, tab
         status, _, err = finish("driver=rtlsdr", *case.hints, "-o", table, env=radio.environment)
     assert status == 2 and "driver=rtlsdr: sent no samples" in err
     assert case.errors_m(read_fixes(table)).max() < 50
+
+
+def test_fixes_stay_right_after_an_overflow_that_the_driver_miscounts(shared, table, tmp_path):
+    drive, recording = Case(shared, "long_drive"), tmp_path / "drive.cu8"
+    (147 - 39 * np.unpackbits(np.fromfile(drive.recording, np.uint8, 10_000_000))).tofile(recording)
+    command = [sys.executable, "-c", STALLING, "rtlsdr", *drive.hints, "-o", table]
+
+    def lost_s(fix):
+        return float(fix["gps_tow_s"]) - drive.start.tow_s - float(fix["t_s"])
+
+    with StandInRadio(recording, tmp_path) as radio, running(command, env=radio.environment) as process:
+        wait_until(process, lambda: sum(lost_s(fix) > 0.5 for fix in read_fixes(table)) > 25)
+        process.terminate()
+        out, _ = process.communicate(timeout=PATIENCE_S)
+    fixes = read_fixes(table)
+    assert "a gap of unknown length" in out and not any("RINEX" in row["reason"] for row in read_rows(table))
+    assert drive.errors_m([fix | {"t_s": float(fix["t_s"]) + lost_s(fix)} for fix in fixes]).max() < 30
+
+
+def test_an_airspy_r2_gives_right_fixes_with_no_settings(table, tmp_path):
+    sky, recording = Simulator(Scenario(duration_s=0.25, rate_hz=10e6)), tmp_path / "sky.cf32"
+    samples = np.empty(sky.info.length, np.complex64)
+    sky.read_into(0, samples)
+    samples.tofile(recording)
+    environment = driver_environment(tmp_path, "airspy") | {"STAND_IN_SAMPLES": str(recording)}
+    words = ["airspy", "--duration", "0.2", *sky_hints(sky, tmp_path), "-o", table]
+    status, out, _ = finish(*words, env=environment)
+    assert status == 0 and last_settings(out)["rate"] == 10e6
+    assert errors_m(read_fixes(table), sky.truth).max() < 30
 
 
 def test_a_missing_radio_is_named_and_an_earlier_result_stays(table, tmp_path):

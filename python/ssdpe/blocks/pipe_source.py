@@ -27,8 +27,8 @@ class PipeSource(Guarded, gr.sync_block):
         gr.sync_block.__init__(self, name="pipe_source", in_sig=None, out_sig=[np.complex64])
         self.set_min_output_buffer(0, _BUFFER_SAMPLES)
         self.set_output_multiple(2 * codec.group_samples)
-        self.delivered = 0
-        self.exhausted = False
+        self._delivered = 0
+        self._exhausted = False
         self._inflow, self._codec, self._rate_hz = inflow, codec, rate_hz
         self._negate_q, self._length = negate_q, length
         self._decode(
@@ -48,21 +48,21 @@ class PipeSource(Guarded, gr.sync_block):
 
     @guarded
     def work(self, input_items: Sequence[ComplexArray], output_items: Sequence[ComplexArray]) -> int:
-        if self.exhausted:
+        if self._exhausted:
             if self._inflow.error:
                 raise SsdpeError(f"standard input: {self._inflow.error.strerror}")
             return WORK_DONE
         codec, out = self._codec, output_items[0]
         self._inflow.keep_all()
         raw, last = self._inflow.take(len(out) // codec.group_samples * codec.group_bytes, _PATIENCE_S)
-        count = int(min(self._decode(raw, out), self._length - self.delivered)) if raw else 0
-        self.exhausted = last or self.delivered + count >= self._length
-        if count and not self.delivered:
+        count = int(min(self._decode(raw, out), self._length - self._delivered)) if raw else 0
+        self._exhausted = last or self._delivered + count >= self._length
+        if count and not self._delivered:
             for tag in messages.start_tags(self._rate_hz, codec.samples_in(self._inflow.dropped_bytes)):
                 self.add_item_tag(0, 0, *tag)
-        self.delivered += count
-        if count and self.exhausted:
-            self.add_item_tag(0, self.delivered - 1, *messages.end_tag())
+        self._delivered += count
+        if count and self._exhausted:
+            self.add_item_tag(0, self._delivered - 1, *messages.end_tag())
         return count
 
     def stop(self) -> bool:

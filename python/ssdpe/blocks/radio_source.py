@@ -1,22 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The source of `ssdpe live` for a radio: GNU Radio's Soapy source, set up for GPS."""
+"""The source of `ssdpe live` for a radio: GNU Radio's Soapy source, set up for the L1 band."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from gnuradio import blocks, gr
 
 from ..gnss.errors import SsdpeError
 from ..gnss.signal import GPS_L1CA
+from .radio_models import MODELS, Model, Ranges, choose_filter, choose_rate, clip, describe_rates
 
 Gain = float | Mapping[str, float] | str  # dB overall, dB by stage, or "auto"
 
-_RATES_HZ = {"rtlsdr": 2.048e6, "hackrf": 8e6, "airspy": 6e6}
-_OTHER_RATE_HZ = 4e6
-# The signal lies below the noise, so the gain must let noise fill a few bits of the converter.
-_GAINS: dict[str, Gain] = {"rtlsdr": {"TUNER": 40.0}, "hackrf": {"AMP": 0.0, "LNA": 32.0, "VGA": 30.0}}
-_OTHER_GAIN_SHARE = 0.7  # of the radio's range
+_OTHER_GAIN_SHARE = 0.7  # of the overall range, for a radio whose stages we do not know
 _BIAS_SETTINGS = ("biastee", "bias_tx", "biasT_ctrl", "biastee_rx")  # each driver has its own name
 _SOAPY_ERRORS = (RuntimeError, ValueError, IndexError, TypeError)
 
@@ -48,18 +46,19 @@ class RadioSource(gr.hier_block2):
         gr.hier_block2.__init__(
             self, "radio_source", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex)
         )
-        self._device, self._driver = device, driver_of(device)
+        self._device, self._model = device, MODELS.get(driver_of(device), Model())
         self._bias_setting: str | None = None
         self._open()
         try:
             self._tune(tuning)
-            self._set_gain(_GAINS.get(self._driver) if tuning.gain is None else tuning.gain)
+            self._set_usual_gain()
+            self._set_gain(tuning.gain)
             self._set_antenna(tuning.antenna)
             self._set_bias(tuning.bias)
         except _SOAPY_ERRORS as error:
             raise SsdpeError(f"{device}: refused a setting: {_one_line(error)}") from None
-        self._length = duration_s * self.rate_hz
-        limit = [blocks.head(gr.sizeof_gr_complex, round(self._length))] if self._length < 2**63 else []
+        length = duration_s * self.rate_hz
+        limit = [blocks.head(gr.sizeof_gr_complex, round(length))] if length < 2**63 else []
         self.connect(self._radio, *limit, self)
 
     def _open(self) -> None:
@@ -72,40 +71,77 @@ class RadioSource(gr.hier_block2):
         except _SOAPY_ERRORS as error:
             raise SsdpeError(
                 f"{self._device}: cannot open the radio ({_one_line(error)}). Check that it is plugged in "
-                f"and free, and that its driver is installed (on Debian, soapysdr-module-{self._driver})."
+                f"and free, and that its driver is installed ({self._model.cure})."
             ) from None
 
     def _tune(self, tuning: Tuning) -> None:
-        self._radio.set_sample_rate(0, tuning.rate_hz or _RATES_HZ.get(self._driver, _OTHER_RATE_HZ))
-        self.rate_hz = float(self._radio.get_sample_rate(0))  # a radio takes the nearest rate that it has
-        self._radio.set_frequency(0, GPS_L1CA.carrier_hz - tuning.if_hz)
+        radio = self._radio
+        offered_hz = _ranges(radio.get_sample_rate_range(0))
+        rate_hz = tuning.rate_hz or choose_rate(offered_hz, self._model, tuning.if_hz)
+        if offered_hz and not any(least <= rate_hz <= most for least, most in offered_hz):
+            raise SsdpeError(
+                f"{self._device}: has no rate of {rate_hz / 1e6:.7g} MHz. "
+                f"Leave out --rate, or choose from {describe_rates(offered_hz)}."
+            )
+        radio.set_sample_rate(0, rate_hz)
+        self.rate_hz = float(radio.get_sample_rate(0))  # within a range, a radio may round it
+        # After the rate, since some drivers choose a filter whenever that is set.
+        if width_hz := choose_filter(_ranges(radio.get_bandwidth_range(0)), self.rate_hz, tuning.if_hz):
+            radio.set_bandwidth(0, width_hz)
+        radio.set_frequency(0, GPS_L1CA.carrier_hz - tuning.if_hz)
 
-    def _set_gain(self, gain: Gain | None) -> None:
+    def _gain_range(self, *stage: str) -> tuple[float, float]:
+        """No stage means the overall gain."""
+        return _ranges([self._radio.get_gain_range(0, *stage)])[0]
+
+    def _set_usual_gain(self) -> None:
+        """It stays in every stage that the user, or the automatic gain, leaves alone."""
         radio = self._radio
         if radio.has_gain_mode(0):
-            radio.set_gain_mode(0, gain == "auto")
-        elif gain == "auto":
-            raise SsdpeError(f"{self._device}: has no automatic gain. Give --gain in dB.")
-        if isinstance(gain, Mapping):
-            stages = {name.upper(): name for name in radio.list_gains(0)}
-            for name, value_db in gain.items():
-                if name.upper() not in stages:
-                    raise SsdpeError(f"{self._device}: has no gain {name}. It has {', '.join(stages)}.")
-                self._set_stage([stages[name.upper()]], value_db)
-        elif not isinstance(gain, str):
-            self._set_stage([], gain)
+            radio.set_gain_mode(0, False)
+        stages = [name for name in radio.list_gains(0) if name in self._model.gains]
+        for name in stages:
+            radio.set_gain(0, name, clip(self._model.gains[name], *self._gain_range(name)))
+        if not stages:
+            least_db, most_db = self._gain_range()
+            radio.set_gain(0, least_db + _OTHER_GAIN_SHARE * (most_db - least_db))
 
-    def _set_stage(self, stage: list[str], value_db: float | None) -> None:
-        """No stage means the overall gain."""
-        span = self._radio.get_gain_range(0, *stage)
-        least_db, most_db = span.minimum(), span.maximum()
-        if value_db is None:
-            value_db = least_db + _OTHER_GAIN_SHARE * (most_db - least_db)
+    def _set_gain(self, gain: Gain | None) -> None:
+        if isinstance(gain, str):
+            if not self._radio.has_gain_mode(0):
+                raise SsdpeError(f"{self._device}: has no automatic gain. Give --gain in dB.")
+            self._radio.set_gain_mode(0, True)
+        elif isinstance(gain, Mapping):
+            for name, value_db in gain.items():
+                self._set_stage(name, value_db)
+        elif gain is not None:
+            self._set_overall_gain(gain)
+
+    def _set_stage(self, name: str, value_db: float) -> None:
+        stages = {each.upper(): each for each in self._radio.list_gains(0)}
+        stage = stages.get(name.upper())
+        if stage is None:
+            raise SsdpeError(f"{self._device}: has no gain {name}. It has {', '.join(stages)}.")
+        self._check_gain(f"{stage} gain", value_db, *self._gain_range(stage))
+        self._radio.set_gain(0, stage, value_db)
+
+    def _set_overall_gain(self, gain_db: float) -> None:
+        ranges = {name: self._gain_range(name) for name in self._model.shares}
+        if not ranges:
+            self._check_gain("gain", gain_db, *self._gain_range())
+            self._radio.set_gain(0, gain_db)
+            return
+        whole_db = sum(most - least for least, most in ranges.values())
+        self._check_gain("gain", gain_db, 0, whole_db)
+        for name, (least, most) in ranges.items():
+            part = round(gain_db / whole_db * (most - least))
+            self._radio.set_gain(0, name, least + part if self._model.shares[name] > 0 else most - part)
+
+    def _check_gain(self, what: str, value_db: float, least_db: float, most_db: float) -> None:
         if not least_db <= value_db <= most_db:
             raise SsdpeError(
-                f"{self._device}: has no gain of {value_db:g} dB. Choose from {least_db:g} to {most_db:g}."
+                f"{self._device}: has no {what} of {value_db:g} dB. Choose from {least_db:g} to {most_db:g}."
             )
-        self._radio.set_gain(0, *stage, value_db)
 
     def _set_antenna(self, antenna: str | None) -> None:
         if antenna is None:
@@ -124,19 +160,14 @@ class RadioSource(gr.hier_block2):
             raise SsdpeError(f"{self._device}: has no antenna bias. Leave out --bias, and use a bias tee.")
         self._radio.write_setting(self._bias_setting, True)
 
-    @property
-    def delivered(self) -> int:
-        """Only once the flowgraph has started."""
-        return int(self._radio.nitems_written(0))
-
-    @property
-    def exhausted(self) -> bool:
-        return self.delivered >= self._length - 1
-
     def close(self) -> None:
         """An RTL-SDR would keep its bias on until it is unplugged."""
         if self._bias_setting:
             self._radio.write_setting(self._bias_setting, False)
+
+
+def _ranges(of_soapy: Iterable[Any]) -> Ranges:
+    return [(each.minimum(), each.maximum()) for each in of_soapy]
 
 
 def _one_line(error: Exception) -> str:

@@ -14,6 +14,7 @@ from ..acquisition.hints import Hints
 from ..api.passes import Pass, passes
 from ..gnss.errors import SsdpeError
 from ..gnss.results import Fix, Status
+from ..receiver.live_feeding import LiveFeeder
 from .failure import describe, guarded
 from .message_sink import MessageSink
 from .messages import Pmt, decode_fix, decode_status
@@ -99,6 +100,11 @@ def make_receiver(arguments: Mapping[str, Any], hints: Hints) -> ssdpe_receiver:
     receiver._correlator._feeder.hints = hints
     receiver._solver.logbook = None  # the command has its own summary
     return receiver
+
+
+def live_feeder(receiver: ssdpe_receiver) -> LiveFeeder | None:
+    feeder = receiver._correlator._feeder
+    return feeder if isinstance(feeder, LiveFeeder) else None
 
 
 def solve_recording(

@@ -24,7 +24,7 @@ from ..numerics.arrays import ComplexArray
 from ..numerics.blas import one_blas_thread
 from ..numerics.compiling import last_compile_s
 from ..receiver.feeding import Feeder, Tags
-from ..receiver.live_feeding import LiveFeeder
+from ..receiver.live_feeding import SILENT, LiveFeeder
 from . import messages
 from .failure import WORK_DONE, Guarded, guarded
 from .messages import Pmt, symbol
@@ -88,9 +88,10 @@ class ss_correlator(Guarded, gr.sync_block):
         self._while_running = ExitStack()
         self._held = 0  # samples that the feeder has, but that are not consumed yet
         self._live_buffer = round(_LIVE_BUFFER_S * (samp_rate or _USUAL_RATE_HZ))
-        if live:
+        if isinstance(self._feeder, LiveFeeder):
             from ..api.warm_up import warm_up
 
+            self._feeder.on_silence = lambda: gr.logger("ss_correlator").warn(f"the source {SILENT}")
             warm_up()
             self._ask_for_buffer()
         self.keep_alive()

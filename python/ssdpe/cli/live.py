@@ -8,6 +8,7 @@ import math
 import shutil
 import signal
 import sys
+import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -28,8 +29,6 @@ from .receiver_options import (
 if TYPE_CHECKING:
     from ..io.results import Summary
 
-_MOST_SILENCE_S = 5.0
-_MOST_STEP_S = 0.25  # a longer pause between two looks was ours, as after Ctrl-Z, and not the radio's
 _REDRAW_S = 0.25
 
 
@@ -54,8 +53,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _receive(feed: Feed, options: Mapping[str, Any]) -> int:
     from ..blocks.pvt_sink import pvt_sink
-    from ..blocks.running import make_receiver, run_flowgraph
+    from ..blocks.running import live_feeder, make_receiver, run_flowgraph
     from ..gnss.gpstime import computer_time
+    from ..receiver.live_feeding import SILENT
     from .reporting import exit_status, print_summary
 
     arguments, hints = feed.arguments | receiver_arguments(options), hints_of(options)
@@ -63,40 +63,22 @@ def _receive(feed: Feed, options: Mapping[str, Any]) -> int:
         hints = replace(hints, time=computer_time())
     receiver = make_receiver(arguments, hints)
     sink = pvt_sink(**sink_arguments(options, feed.name, feed.files, arguments["samp_rate"]), live=True)
-    silence = _Silence(feed)
+    silence = threading.Event()
+    if feeder := live_feeder(receiver):  # a replay may pause for as long as it likes
+        feeder.on_silence = silence.set
     with _status_line(options["quiet"]) as line, suppress(KeyboardInterrupt):
 
         def watch() -> bool:
             line.show(sink.summary)
-            return silence.lasts()
+            return silence.is_set()
 
         run_flowgraph(feed.source, receiver, sink, watch)
     summary = sink.summary
     if not options["quiet"]:
         print_summary(summary, f"{_skipped(summary)} skipped in {summary.t_s or 0:.1f} s of signal")
-    if silence.too_long:
-        raise SsdpeError(
-            f"{feed.name}: sent no samples for {_MOST_SILENCE_S:g} s. Check the radio and its cable."
-        )
+    if silence.is_set():
+        raise SsdpeError(f"{feed.name}: {SILENT}")
     return exit_status(summary)
-
-
-class _Silence:
-    """Notices a source that has stopped sending. A replay may pause for as long as it likes."""
-
-    def __init__(self, feed: Feed) -> None:
-        self.too_long = False
-        self._feed = feed
-        self._delivered, self._silent_s, self._looked_s = 0, 0.0, time.monotonic()
-
-    def lasts(self) -> bool:
-        source, now_s = self._feed.source, time.monotonic()
-        delivered = source.delivered
-        waits = delivered == self._delivered and self._feed.arguments["live"] and not source.exhausted
-        self._silent_s = self._silent_s + min(now_s - self._looked_s, _MOST_STEP_S) if waits else 0.0
-        self._delivered, self._looked_s = delivered, now_s
-        self.too_long = self._silent_s > _MOST_SILENCE_S
-        return self.too_long
 
 
 def _skipped(summary: Summary) -> int:

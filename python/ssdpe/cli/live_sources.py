@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _GROUPS: Groups = {
     "samples": {
-        "rate": ("HZ", "sample rate, like 2.048M; a radio has a default"),
+        "rate": ("HZ", "sample rate, like 2.048M; by default one that the radio offers"),
         "if": ("HZ", "where L1 lies in the samples; a radio is tuned to L1 minus this (default: 0)"),
         "duration": ("S", "end after this many seconds of samples"),
     },

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..numerics.arrays import SHORT_WORK_SAMPLES, ComplexArray
 
+LEAST_GAP_SAMPLES = 0.25  # less is the rounding of a time stamp
+
 
 def _copy(samples: ComplexArray, buffer: ComplexArray, at: int) -> None:
     """numpy would give up the GIL, which for a short copy costs more than the copy."""
@@ -77,7 +79,7 @@ class Stream:
                 self.mark_gap()
             return
         clock_s = (whole_s - self._stamp_at_zero[0]) + (part_s - self._stamp_at_zero[1])
-        if abs(clock_s - counted_s) * self.rate_hz > 0.25:
+        if abs(clock_s - counted_s) * self.rate_hz > LEAST_GAP_SAMPLES:
             self._begin(clock_s, True)
 
     def mark_gap(self) -> None:

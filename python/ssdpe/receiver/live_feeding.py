@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..acquisition.hints import Hints
+from ..frontend.stream import LEAST_GAP_SAMPLES
 from ..navigation.epoch import Epoch, Steering
 from ..numerics.arrays import ComplexArray
 from .correlator_engine import CorrelatorEngine
@@ -19,6 +20,10 @@ _MOST_WAIT_S = 0.12  # of a sample, while there is a fix
 _MOST_BACKLOG_S = 4.0
 _MOST_BACKLOG_SAMPLES = 1 << 24
 _POLL_S = 0.05
+_MOST_SILENCE_S = 5.0  # no radio holds its samples back for so long
+SILENT = f"sent no samples for {_MOST_SILENCE_S:g} s. Check the radio and its cable."
+_MOST_DELAY_S = 0.3  # of a sample on its way here; the source's buffer holds 0.25 s
+_MOST_CLOCK_ERROR = 2e-4  # between a radio's oscillator and the computer's
 
 
 @dataclass
@@ -26,6 +31,38 @@ class _Piece:
     samples: ComplexArray
     tags: Tags
     arrived_s: float
+
+
+class StampCheck:
+    """Holds a radio's `rx_time` stamps against the computer's clock, since some drivers miscount.
+
+    Once they disagree, a stamp that jumps says only that samples are missing, and not how many.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._trusted = True
+        self._last: tuple[tuple[int, float], int, float] | None = None
+
+    def checked(self, tags: Tags, index: int, arrived_s: float) -> Tags:
+        """`tags` are those of sample `index`."""
+        if "rx_time" not in tags:
+            return tags
+        last, self._last = self._last, (tags["rx_time"], index, arrived_s)
+        if last is None:
+            return tags
+        (whole_s, part_s), last_index, last_arrived_s = last
+        stamped_s = (tags["rx_time"][0] - whole_s) + (tags["rx_time"][1] - part_s)
+        missing, elapsed_s = stamped_s * self._rate_hz - (index - last_index), arrived_s - last_arrived_s
+        jumps = abs(missing) > LEAST_GAP_SAMPLES
+        if jumps and (
+            missing < 0 or abs(stamped_s - elapsed_s) > _MOST_DELAY_S + _MOST_CLOCK_ERROR * elapsed_s
+        ):
+            self._trusted = False
+        if self._trusted:
+            return tags
+        others = {key: value for key, value in tags.items() if key != "rx_time"}
+        return others | {"ssdpe_gap": True} if jumps else others
 
 
 class _Inbox:
@@ -75,7 +112,9 @@ class LiveFeeder(Feeder):
     ) -> None:
         super().__init__(rate_hz, settings, hints, publish)
         self.running = False
+        self.on_silence: Callable[[], None] = lambda: None  # called once each time the source stops sending
         self._inbox: _Inbox | None = None
+        self._stamps: StampCheck | None = None
         self._first_tags: Tags = {}
         self._offered = 0
         self._settled = 0  # no more can be done with this many samples
@@ -95,7 +134,11 @@ class LiveFeeder(Feeder):
     def offer(self, samples: ComplexArray, tags: Tags) -> None:
         if self._inbox is None:
             self._first_tags, self._inbox = tags, _Inbox(self.rate_of(tags))
-        self._inbox.add(_Piece(samples.copy(), tags, time.monotonic()))
+            # A recording's stamps are facts, at whatever pace it is played.
+            self._stamps = None if "ssdpe_start" in tags else StampCheck(self.rate_hz)
+        now_s = time.monotonic()
+        tags = self._stamps.checked(tags, self._offered, now_s) if self._stamps else tags
+        self._inbox.add(_Piece(samples.copy(), tags, now_s))
         self._offered += len(samples)
         self._news.set()
 
@@ -111,11 +154,16 @@ class LiveFeeder(Feeder):
         self._news.set()
 
     def run(self) -> None:
-        """Set `running` first."""
+        """Set `running` first. Silence is counted in polls, so that Ctrl-Z is not held against the radio."""
+        silent_polls = 0
         while self.running and not self.solver_failed:
             self._news.clear()
-            if not (self._inbox and self._turn(self._inbox)):
-                self._news.wait(_POLL_S)
+            if (self._inbox and self._turn(self._inbox)) or self._news.wait(_POLL_S):
+                silent_polls = 0
+            elif self._settled >= self._offered:
+                silent_polls += 1
+                if silent_polls == round(_MOST_SILENCE_S / _POLL_S):
+                    self.on_silence()
 
     def _turn(self, inbox: _Inbox) -> bool:
         """Take in what is new, and publish one epoch if that is possible."""
