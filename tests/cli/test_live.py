@@ -102,7 +102,7 @@ def test_sigterm_without_a_fix_gives_status_1_and_the_clock_is_the_time_hint(cas
         wait_until(process, lambda: read_rows(table))
         process.terminate()
         _, err = process.communicate(timeout=PATIENCE_S)
-    assert process.returncode == 1 and "no fix: " in err and "not the given time" in err
+    assert process.returncode == 1 and "no fix: " in err and "not the computer's clock" in err
     assert table.read_text().endswith("\n") and radio.settings["bias"] == []
 
 

@@ -23,3 +23,5 @@ class Hints:
     offset_hz: float = 0.0  # the Doppler shift that the oscillator gives every satellite
     notes: tuple[str, ...] = ()  # what an earlier pass found wrong with the user's hints
     time_name: str = "the given time (--time)"  # what to blame if `time` is wrong
+    near_name: str = "the given place (--near)"  # likewise
+    navigation_name: str = "the RINEX file (--nav)"

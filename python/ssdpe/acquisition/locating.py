@@ -120,7 +120,7 @@ class Locator:
         records = self._store.usable(self.hints.time + clock_s)
         if not records:
             span = describe_span(self._store.given)
-            return WAITING + f"the RINEX file covers {span}, not {self.hints.time_name}"
+            return WAITING + f"{self.hints.navigation_name} covers {span}, not {self.hints.time_name}"
         known = sum(each.satellite in records for each in found)
         if known < 6:
             return (
@@ -129,7 +129,7 @@ class Locator:
             )
         return WAITING + (
             "the satellites found fit no height from -1.5 to 45 km and speed under 850 m/s "
-            "with the given RINEX file, time and place"
+            f"with {self.hints.navigation_name} and {self.hints.time_name}"
         )
 
     def wrong_hints(self, fix: FirstFix, clock_s: float) -> list[str]:
@@ -141,13 +141,11 @@ class Locator:
                 f"the samples begin at {began:%Y-%m-%dT%H:%M:%S}Z"
             )
         if hints.near is not None and (away_m := np.linalg.norm(hints.near.ecef() - fix.position_m)) > 110e3:
-            notes.append(
-                f"the given place (--near) is {away_m / 1e3:.0f} km from the receiver, in a straight line"
-            )
+            notes.append(f"{hints.near_name} is {away_m / 1e3:.0f} km from the receiver, in a straight line")
         given = self._store.given
         if given.ephemerides and len(given.current(fix.time)) < 4:
             notes.append(
-                f"the RINEX file (--nav) covers {describe_span(given)}, "
+                f"{hints.navigation_name} covers {describe_span(given)}, "
                 f"but the signal is of {fix.time.calendar():%Y-%m-%d %H:%M}"
             )
         return notes

@@ -14,7 +14,7 @@ from ..acquisition.hints import Hints
 from ..api.passes import Pass, passes
 from ..gnss.errors import SsdpeError
 from ..gnss.results import Fix, Status
-from ..receiver.live_feeding import LiveFeeder
+from ..receiver.feeding import Feeder
 from .failure import describe, guarded
 from .message_sink import MessageSink
 from .messages import Pmt, decode_fix, decode_status
@@ -97,14 +97,13 @@ def run_flowgraph(
 def make_receiver(arguments: Mapping[str, Any], hints: Hints) -> ssdpe_receiver:
     """`hints` can say more than the block's own arguments: how good they are."""
     receiver = ssdpe_receiver(**arguments)
-    receiver._correlator._feeder.hints = hints
+    feeder_of(receiver).hints = hints
     receiver._solver.logbook = None  # the command has its own summary
     return receiver
 
 
-def live_feeder(receiver: ssdpe_receiver) -> LiveFeeder | None:
-    feeder = receiver._correlator._feeder
-    return feeder if isinstance(feeder, LiveFeeder) else None
+def feeder_of(receiver: ssdpe_receiver) -> Feeder:
+    return receiver._correlator._feeder
 
 
 def solve_recording(
@@ -122,7 +121,7 @@ def solve_recording(
 
     for each in passes(hints):
         source, receiver, sink = make_source(), make_receiver(arguments, each.hints), make_sink()
-        each.follow(receiver._correlator._feeder, sink.discard)
+        each.follow(feeder_of(receiver), sink.discard)
         run_flowgraph(source, receiver, sink, partial(has_learnt, each, sink))
     return sink
 
@@ -130,6 +129,6 @@ def solve_recording(
 def learn_hints(source: Any, arguments: Mapping[str, Any], hints: Hints) -> Hints | None:
     """Run until the first fix. Gives better hints if that fix had to wait for the navigation message."""
     first, receiver, sink = Pass(hints), make_receiver(arguments, hints), pvt_sink()
-    first.follow(receiver._correlator._feeder)
+    first.follow(feeder_of(receiver))
     run_flowgraph(source, receiver, sink, lambda: first.learnt() if first.is_void else sink.summary.fixes)
     return first.learnt(ended=True)

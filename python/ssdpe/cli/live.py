@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..gnss.errors import SsdpeError
 from .live_sources import SOURCE_KEYS, Feed, add_source_arguments, open_feed
+from .options import Groups, add_groups
 from .receiver_options import (
     RECEIVER_KEYS,
     add_receiver_arguments,
@@ -27,19 +28,29 @@ from .receiver_options import (
 )
 
 if TYPE_CHECKING:
+    from ..acquisition.hints import Hints
     from ..io.results import Summary
+    from .warm_start import WarmStart
 
 _REDRAW_S = 0.25
+_KEEP_S = 60.0  # how often what was learnt is stored, since a run may end in a power cut
+_GROUPS: Groups = {
+    "what the run learns": {
+        "save_nav": ("RINEX", "write the ephemerides to this navigation file at the end"),
+        "no_cache": (None, "neither start from the last run's orbits and place, nor keep this run's"),
+    }
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_source_arguments(parser)
     add_receiver_arguments(parser)
+    add_groups(parser, _GROUPS)
 
 
 def run(args: argparse.Namespace) -> int:
     """Ctrl-C and SIGTERM are the usual way to end, so the status then says only whether there was a fix."""
-    options = gather_options(args, (*SOURCE_KEYS, *RECEIVER_KEYS))
+    options = gather_options(args, (*SOURCE_KEYS, *RECEIVER_KEYS, "save_nav", "no_cache"))
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with open_feed(options) as feed:
@@ -51,28 +62,63 @@ def run(args: argparse.Namespace) -> int:
         signal.signal(signal.SIGTERM, before)
 
 
+def _warm_start(feed: Feed, options: Mapping[str, Any]) -> WarmStart | None:
+    """A replay has none, so that it gives the same rows every time."""
+    from ..io.values import parse_switch
+    from .warm_start import WarmStart
+
+    if parse_switch(options.get("no_cache", False), "--no-cache") or not feed.arguments["live"]:
+        return None
+    return WarmStart(f"{feed.name} at an IF of {feed.arguments['if_freq']:.0f} Hz")
+
+
+def _hints(feed: Feed, options: Mapping[str, Any], warm: WarmStart | None) -> Hints:
+    """A pipe may carry an old recording, so it takes the computer's clock only for a warm start."""
+    from ..gnss.gpstime import computer_time
+
+    hints, now = hints_of(options), computer_time()
+    starts_warm = warm and warm.covers(now) and not hints.navigation.ephemerides
+    if hints.time is None and (feed.is_radio or starts_warm):
+        hints = replace(hints, time=now, time_name="the computer's clock")
+    return warm.complete(hints) if warm else hints
+
+
 def _receive(feed: Feed, options: Mapping[str, Any]) -> int:
     from ..blocks.pvt_sink import pvt_sink
-    from ..blocks.running import live_feeder, make_receiver, run_flowgraph
-    from ..gnss.gpstime import computer_time
-    from ..receiver.live_feeding import SILENT
+    from ..blocks.running import feeder_of, make_receiver, run_flowgraph
+    from ..receiver.live_feeding import SILENT, LiveFeeder
     from .reporting import exit_status, print_summary
+    from .saved_navigation import SavedNavigation
 
-    arguments, hints = feed.arguments | receiver_arguments(options), hints_of(options)
-    if feed.is_radio and hints.time is None:
-        hints = replace(hints, time=computer_time())
-    receiver = make_receiver(arguments, hints)
-    sink = pvt_sink(**sink_arguments(options, feed.name, feed.files, arguments["samp_rate"]), live=True)
-    silence = threading.Event()
-    if feeder := live_feeder(receiver):  # a replay may pause for as long as it likes
+    arguments, warm = feed.arguments | receiver_arguments(options), _warm_start(feed, options)
+    receiver = make_receiver(arguments, _hints(feed, options, warm))
+    outputs = sink_arguments(options, feed.name, feed.files, arguments["samp_rate"])
+    taken = [*outputs["inputs"], *outputs["paths"]]
+    saved = SavedNavigation(options["save_nav"], taken) if "save_nav" in options else None
+    sink, feeder, silence = pvt_sink(**outputs, live=True), feeder_of(receiver), threading.Event()
+    if isinstance(feeder, LiveFeeder):  # a replay may pause for as long as it likes
         feeder.on_silence = silence.set
+
+    def keep() -> None:
+        if feeder.engine and warm:
+            warm.keep(feeder.engine.navigation, sink.summary.last_fix)
+        if feeder.engine and saved:
+            saved.add(feeder.engine.navigation)
+
     with _status_line(options["quiet"]) as line, suppress(KeyboardInterrupt):
+        redraw_due, keep_due = _Every(_REDRAW_S), _Every(_KEEP_S)
 
         def watch() -> bool:
-            line.show(sink.summary)
+            if redraw_due():
+                line.write(status_text(sink.summary))
+            if keep_due():
+                keep()
             return silence.is_set()
 
         run_flowgraph(feed.source, receiver, sink, watch)
+    keep()
+    if saved:
+        saved.write()
     summary = sink.summary
     if not options["quiet"]:
         print_summary(summary, f"{_skipped(summary)} skipped in {summary.t_s or 0:.1f} s of signal")
@@ -100,14 +146,22 @@ def status_text(summary: Summary) -> str:
     return f"{row.t_s:.1f} s  {text}" + (f", {_skipped(summary)} skipped" if _skipped(summary) else "")
 
 
+class _Every:
+    """True when it is first called, and then once in each period."""
+
+    def __init__(self, period_s: float) -> None:
+        self._period_s, self._due_s = period_s, -math.inf
+
+    def __call__(self) -> bool:
+        is_due = time.monotonic() >= self._due_s
+        if is_due:
+            self._due_s = time.monotonic() + self._period_s
+        return is_due
+
+
 class _Line:
     def __init__(self, visible: bool) -> None:
-        self._visible, self._due_s = visible, 0.0
-
-    def show(self, summary: Summary) -> None:
-        if time.monotonic() >= self._due_s:
-            self._due_s = time.monotonic() + _REDRAW_S
-            self.write(status_text(summary))
+        self._visible = visible
 
     def write(self, text: str) -> None:
         if self._visible:

@@ -67,7 +67,7 @@ _GROUPS: Groups = {
     },
 }
 RECEIVER_KEYS = tuple(key for group in _GROUPS.values() for key in group)
-_PATHS = (*LISTS, "points", "truth")
+_PATHS = (*LISTS, "points", "truth", "save_nav")
 # Each with its unit, unless its name ends in it.
 _NUMBERS = {"bandwidth": "Hz", "elevation_mask": "degrees"} | dict.fromkeys(
     ("epoch_ms", "alpha", "beta_m", "beta_mps", "grid_alpha", "grid_beta_m", "grid_beta_mps"), ""

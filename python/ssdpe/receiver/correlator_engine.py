@@ -91,6 +91,11 @@ class CorrelatorEngine:
         return self._control.late_start
 
     @property
+    def navigation(self) -> NavigationData:
+        """What was given and what has been decoded. Another thread may ask."""
+        return self._control.store.everything()
+
+    @property
     def backlog_s(self) -> float:
         """Signal that has arrived and waits its turn; a search that looks ahead is not behind."""
         ahead_s = self._attempt[1] if self._attempt else self._epoch_s

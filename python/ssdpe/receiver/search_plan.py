@@ -51,7 +51,10 @@ class SearchPlan:
         self.last_fix, (lat, lon, height_m) = (origin, state), geodetic(state.vector[index.POSITION])
         self.searches.offset_hz = -state.vector[index.DRIFT] / self._store.satellites[0].signal.wavelength_m
         near = Place(math.degrees(lat), math.degrees(lon), height_m)
-        self.locator.hints = Hints(self._store.given, origin + (state.elapsed_s - state.clock_s), near)
+        time, name = origin + (state.elapsed_s - state.clock_s), self.locator.hints.navigation_name
+        self.locator.hints = Hints(
+            self._store.given, time, near, time_name="the time of the last fix", navigation_name=name
+        )
 
     def due(self, clock_s: float, decoding: bool) -> bool:
         near = self._can_reacquire(clock_s) and clock_s >= self._due_s["near"]

@@ -32,6 +32,7 @@ from .prediction import Predictor
 
 _MOST_CANDIDATES = 4
 _MASK_DEG = 2.0
+_SPARE_HZ = 1500.0  # the band of a search holds an error in the offset this large
 _ENOUGH = 8  # satellites for a collective search
 _MOTION_HZ = 2000.0  # the Doppler of an airliner, and of the errors of rough hints
 _MOST_MISSES = 4  # of the highest long codes; then the oscillator is far off, or the signals are weak
@@ -108,9 +109,11 @@ class Searches:
 
     def _search(self, satellites: Sequence[Satellite]) -> None:
         done = {each.satellite for each in self.found}
-        self._add(
-            search_band(self._snapshots, [each for each in satellites if each not in done], self.offset_hz)
-        )
+        wanted, hints = [each for each in satellites if each not in done], self._locator.hints
+        self._add(search_band(self._snapshots, wanted, self.offset_hz))
+        # An offset that was not measured on these samples may be another radio's.
+        if not self.found and abs(hints.offset_hz) > _SPARE_HZ and math.isinf(hints.near_sigma_m):
+            self._add(search_band(self._snapshots, wanted, 0.0))
 
     def _add(self, found: list[Observation]) -> None:
         self.found = without_leaks([*self.found, *found])
