@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
-from gnuradio.ssdpe.sim.rinex_writer import rinex_text
+from gnuradio.ssdpe.io.rinex_writer import rinex_text
 
 PATIENCE_S = 240  # only against a hang; the first run has to compile
 COMMANDS = {
@@ -55,7 +55,7 @@ class Case:
 
 def sky_hints(sky, folder):
     """The options that give a simulator's orbits, time and place."""
-    (nav := folder / "sky.rnx").write_text(rinex_text(sky.navigation))
+    (nav := folder / "sky.rnx").write_text(rinex_text(sky.navigation, ""))
     place = sky.scenario.place
     return ["--nav", nav, "--time", sky.start.utc().isoformat(), "--near", f"{place.lat_deg},{place.lon_deg}"]
 

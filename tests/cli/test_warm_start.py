@@ -139,6 +139,11 @@ def test_a_decoded_record_replaces_a_cached_one_though_that_is_nearer_in_time(ca
     assert read_cache(cache_path()).navigation.ephemerides == (new,)
 
 
+def test_nothing_is_kept_from_counterfeit_signals(case, cached):
+    WarmStart(SOURCE).keep(cached.navigation, replace(a_fix(case.start), warnings="spoofing"))
+    assert not cache_path().exists()
+
+
 def test_a_cache_that_cannot_be_written_costs_one_warning(case, cache_folder, capsys):
     os.makedirs(cache_folder.parent, exist_ok=True)
     cache_folder.touch()

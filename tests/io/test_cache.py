@@ -5,6 +5,7 @@ import os
 
 import pytest
 from gnuradio.ssdpe.gnss.place import Place
+from gnuradio.ssdpe.gnss.systems import SYSTEMS
 from gnuradio.ssdpe.io.cache import Cached, cache_path, read_cache, write_cache
 from gnuradio.ssdpe.sim.scenario import Scenario
 from gnuradio.ssdpe.sim.simulator import Simulator
@@ -14,7 +15,11 @@ from hypothesis import strategies as st
 
 @pytest.fixture(scope="module")
 def cached():
-    return Cached(Simulator(Scenario(duration_s=0.1)).navigation, Place(47.4, 8.5, 410.0), {"radio": -55e3})
+    return Cached(
+        Simulator(Scenario(duration_s=0.1, systems=SYSTEMS)).navigation,
+        Place(47.4, 8.5, 410.0),
+        {"radio": -55e3},
+    )
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from ..gnss.ephemeris import NavigationData
 from ..gnss.errors import SsdpeError
 from ..io.files import as_path
 from ..io.results.target import Target, identity
-from ..sim.rinex_writer import rinex_text
+from ..io.rinex_writer import rinex_text
 from .reporting import warn
 
 
@@ -24,9 +24,12 @@ class SavedNavigation:
         self._navigation = NavigationData()
 
     def add(self, navigation: NavigationData) -> None:
-        """The receiver holds only each satellite's latest record, so earlier ones are kept here."""
+        """The receiver holds only each satellite's latest record, so earlier ones are kept here.
+
+        RINEX has no alert flag, so a record with one would pass for sound, and is left out.
+        """
         records = (*self._navigation.ephemerides, *navigation.ephemerides)
-        latest = {(each.prn, each.toe): each for each in records}
+        latest = {(each.prn, each.toe): each for each in records if not each.alert}
         self._navigation = replace(navigation, ephemerides=tuple(latest.values()))
 
     def write(self) -> None:
@@ -34,4 +37,4 @@ class SavedNavigation:
             warn(f"{self._path}: not written, as no ephemeris was decoded. That takes 18 to 36 s of signal.")
             return
         self._target.connect()
-        self._target.commit(rinex_text(self._navigation))
+        self._target.commit(rinex_text(self._navigation, "Saved by ssdpe live"))

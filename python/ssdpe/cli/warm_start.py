@@ -41,7 +41,7 @@ class WarmStart:
 
     def keep(self, navigation: NavigationData, fix: Fix | None) -> None:
         """A cache that cannot be written costs one warning, and never the run."""
-        if not (self._writable and fix and fix.time):
+        if not (self._writable and fix and fix.time) or "spoofing" in fix.warnings:
             return
         numbers = (fix.lat_deg, fix.lon_deg, fix.height_m, fix.clock_drift_mps)
         lat_deg, lon_deg, height_m, drift_mps = (math.nan if each is None else each for each in numbers)

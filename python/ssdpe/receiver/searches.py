@@ -112,7 +112,7 @@ class Searches:
         wanted, hints = [each for each in satellites if each not in done], self._locator.hints
         self._add(search_band(self._snapshots, wanted, self.offset_hz))
         # An offset that was not measured on these samples may be another radio's.
-        if not self.found and abs(hints.offset_hz) > _SPARE_HZ and math.isinf(hints.near_sigma_m):
+        if not self.found and abs(hints.offset_hz) > _SPARE_HZ and np.isinf(hints.near_sigma_m):
             self._add(search_band(self._snapshots, wanted, 0.0))
 
     def _add(self, found: list[Observation]) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from ..gnss.errors import SsdpeError
 from ..gnss.geodesy import geodetic
 from ..gnss.systems import GPS, satellite_of
-from .rinex_writer import rinex_text
+from ..io.rinex_writer import rinex_text
 from .sample_formats import encode_samples, labsat_ini, samples_per_word
 from .scenario import FORMATS, Scenario
 from .simulator import Simulator
@@ -53,7 +53,7 @@ def write_case(
     contents: dict[str, Iterable[Any]] = {
         "recording": _samples(simulator, format, length, progress),
         "ini": [labsat_ini(scenario).encode()],
-        "nav": [rinex_text(simulator.navigation, scenario.systems).encode()],
+        "nav": [rinex_text(simulator.navigation, "For a simulated recording", scenario.systems).encode()],
         "truth": _truth(simulator),
         "case": [json.dumps(_case(simulator, format, paths)).encode() + b"\n"],
     }

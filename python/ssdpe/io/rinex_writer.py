@@ -12,19 +12,19 @@ _INAV_SOURCES = 0b10_0000_0001  # from E1-B, with the clock for E1 and E5b
 _BEIDOU_FIRST_WEEK = 1356
 
 
-def rinex_text(navigation: NavigationData, systems: Sequence[System] = SYSTEMS) -> str:
+def rinex_text(navigation: NavigationData, comment: str, systems: Sequence[System] = SYSTEMS) -> str:
     records = sorted(navigation.ephemerides, key=lambda record: (record.toc, record.prn))
     kind = "G: GPS" if all(record.prn in GPS.numbers for record in records) else "M: MIXED"
-    lines = [f"{text:60}{label}" for text, label in _header(navigation, kind)]
+    lines = [f"{text:60}{label}" for text, label in _header(navigation, kind, comment)]
     lines += [line for record in records for line in _record(record, satellite_of(record.prn, systems))]
     return "\n".join(lines) + "\n"
 
 
-def _header(navigation: NavigationData, kind: str) -> list[tuple[str, str]]:
+def _header(navigation: NavigationData, kind: str, comment: str) -> list[tuple[str, str]]:
     lines = [
         (f"{3.04:9.2f}{'':11}{'N: GNSS NAV DATA':20}{kind}", "RINEX VERSION / TYPE"),
-        ("ssdpe simulate", "PGM / RUN BY / DATE"),
-        ("For a simulated recording", "COMMENT"),
+        ("ssdpe", "PGM / RUN BY / DATE"),
+        (comment, "COMMENT"),
     ]
     if navigation.ionosphere:
         for name, terms in (("GPSA", navigation.ionosphere.alpha), ("GPSB", navigation.ionosphere.beta)):
