@@ -22,6 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(**dict.fromkeys(_KEYS))
     parser.add_argument("-o", "--output", dest="picture", metavar="FILE.png", help="also draw a picture")
     parser.add_argument("--config", metavar="YAML", help="settings file, as for solve")
+    parser.add_argument(
+        "--systems", metavar="LIST", help="any of gps,galileo,beidou,qzss (default: all that the band allows)"
+    )
     add_recording_arguments(parser)
     add = parser.add_argument_group("hints (they refine the oscillator's error)").add_argument
     add("--nav", metavar="RINEX", action="append", help="navigation file; may be given more than once")
@@ -38,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     options = gather_options(args, _KEYS)
     hints = hints_of(options)
     picture = None if args.picture is None else _picture_target(args, options)
-    examination = examine(args.recording, options)
+    examination = examine(args.recording, options, thorough=True)
     clock = oscillator(examination.best, hints)
     verdicts = [each.text for each in findings(examination, bool(clock and clock.mirrored))]
     rows = describe(examination, clock) + [("problem", text) for text in verdicts]

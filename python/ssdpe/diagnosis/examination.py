@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..acquisition.snapshot import Observation
 from ..gnss.errors import SsdpeError
 from ..gnss.signal import GPS_L1CA
+from ..gnss.systems import SYSTEMS, parse_systems
 from ..io.recording import UnstatedError
-from ..io.values import parse_switch
+from ..io.values import parse_number, parse_switch
+from .census import Census
 from .drift import Drift, longest_drift
 from .layouts import toggled
 from .levels import Statistics, measure
@@ -33,6 +36,13 @@ class Examination:
     statistics: Statistics
     drift: Drift | None
     continuity: Continuity | None
+    census: Census
+
+    @property
+    def satellites(self) -> list[Observation]:
+        """Of the systems asked for, system by system and strongest first."""
+        sky = self.best.sky
+        return [each for system in self.census.systems for each in sky if each.satellite.system is system]
 
     @property
     def doubt(self) -> str | None:
@@ -46,16 +56,26 @@ class Examination:
         return None
 
 
-def examine(path: str | Path, options: Mapping[str, Any], effort_share: float = 1.0) -> Examination:
+def examine(
+    path: str | Path, options: Mapping[str, Any], effort_share: float = 1.0, *, thorough: bool = False
+) -> Examination:
+    """Unless it is `thorough`, other systems are looked for only where GPS alone looks weak."""
+    census = Census(
+        parse_systems(options["systems"]) if "systems" in options else SYSTEMS,
+        parse_number(options.get("bandwidth", 0), "--bandwidth", "Hz"),
+        thorough,
+    )
     reading, unstated = open_reading(path, options)
     search = Search(reading, unstated, effort_share)
     too_short = not unstated and reading.count < SHORTEST_S * reading.info.rate_hz
-    best = search.as_given if too_short else search.best()
+    best = search.as_given if too_short else search.best(census)
     best, drift = _reconcile(search, best, unstated)
     statistics = measure(best.reading)
     if not unstated and _dodges_tone(search.as_given.reading, best.reading, statistics):
-        return Examination(search.as_given, unstated, search.as_given, measure(reading), None, None)
-    return Examination(search.as_given, unstated, best, statistics, drift, track_codes(best))
+        return Examination(search.as_given, unstated, search.as_given, measure(reading), None, None, census)
+    if best.satellites or not unstated:
+        best = census.take(best)
+    return Examination(search.as_given, unstated, best, statistics, drift, track_codes(best), census)
 
 
 def _dodges_tone(given: Reading, other: Reading, statistics: Statistics) -> bool:

@@ -2,7 +2,7 @@
 """Says what is wrong with a recording, and what to do about it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def findings(examination: Examination, fix_is_mirrored: bool = False) -> list[Fi
         advice = _advice(toggled(examination.best.reading, "invert_spectrum"))
         wrong_options = [Finding(f"the spectrum is mirrored: {advice} (every Doppler has the wrong sign).")]
     found = [*wrong_options, *_sample_findings(examination)]
-    explained = not examination.best.satellites and any(each.prevents_fix for each in found)
+    explained = not examination.best.sky and any(each.prevents_fix for each in found)
     return found if explained and not examination.unstated else [*found, *_sky_findings(examination)]
 
 
@@ -88,15 +88,15 @@ def _listed(names: list[str]) -> str:
 
 
 def _count(view: View) -> str:
-    count = len(view.satellites)
+    count = len(view.sky)
     if not count:
         return "no satellites"
-    return f"{count} satellite{'s' * (count > 1)} of up to {view.cn0_dbhz(view.satellites[0]):.0f} dB-Hz"
+    return f"{count} satellite{'s' * (count > 1)} of up to {view.cn0_dbhz(view.sky[0]):.0f} dB-Hz"
 
 
 def _option_findings(examination: Examination) -> Iterator[Finding]:
     given, best = examination.given, examination.best
-    if not best.satellites:
+    if not best.sky:
         yield from _unverified(examination)
         return
     changes = _changes(examination)
@@ -108,7 +108,7 @@ def _option_findings(examination: Examination) -> Iterator[Finding]:
         yield Finding(f"the spectrum is mirrored: {_advice(changes)} (each code drifts against its Doppler).")
         return
     doubt = examination.doubt
-    advice = f"{_advice(changes, 'try' if doubt else 'use')}. That shows {_count(best)}"
+    advice = f"{_advice(changes, 'try' if doubt else 'use')}. That shows {_count(replace(best, others=None))}"
     if not examination.unstated and given.strength_hz < 0.8 * best.strength_hz:
         advice += f", against {_count(given)} as it is read now"
     advice += (
@@ -193,7 +193,7 @@ def _losses(continuity: Continuity, rate_hz: float) -> str:
 
 def _sky_findings(examination: Examination) -> Iterator[Finding]:
     view = examination.best
-    reading, count = view.reading, len(view.satellites)
+    reading, count = view.reading, len(view.sky)
     if not examination.unstated and reading.count < SHORTEST_S * reading.info.rate_hz:
         yield Finding(f"{reading.count} samples are less than 2 ms. Is the file cut off, or the rate wrong?")
     elif not count and examination.unstated:
@@ -205,7 +205,7 @@ def _sky_findings(examination: Examination) -> Iterator[Finding]:
             "other types, rates and IFs tried. Check the antenna's view of the sky, its power (bias tee), "
             "the gain, and that the radio was tuned to 1575.42 MHz."
         )
-    elif count and (count < NEEDED_SATELLITES or view.cn0_dbhz(view.satellites[0]) < _WEAK_DBHZ):
+    elif count and (count < NEEDED_SATELLITES or view.cn0_dbhz(view.sky[0]) < _WEAK_DBHZ):
         yield Finding(
             f"the signal is weak, with only {_count(view)}; an open sky gives 8 or more, of up to "
             "45 dB-Hz or so. Check the antenna's view and power. Exact --nav, --time and --near let "

@@ -11,7 +11,7 @@ from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.ephemeris_store import EphemerisStore
 from ..gnss.gpstime import GpsTime
 from ..gnss.signal import GPS_L1CA
-from ..gnss.systems import GPS
+from ..gnss.systems import SYSTEMS
 from .reading import View
 
 
@@ -27,18 +27,22 @@ class Oscillator:
 
 def oscillator(view: View, hints: Hints) -> Oscillator | None:
     """From a fix if the hints allow one; else from the middle of the Dopplers, to 2 ppm or so."""
-    if not view.satellites or view.reading.image_overlaps:
+    if not view.sky or view.reading.image_overlaps:
         return None
     info = view.reading.info
     clock_s, stamp = view.index / info.rate_hz, info.captures[0].utc
     time = hints.time or (GpsTime.from_utc(stamp) if stamp else None)
     hints = hints_at(replace(hints, time=time, near=hints.near or info.place), info, view.index)
+    satellites = [each for system in SYSTEMS for each in system.satellites]
     locator = Locator(
-        EphemerisStore(GPS.satellites, hints.navigation, hints.time), hints, Rounding(GPS_L1CA, info.rate_hz)
+        EphemerisStore(satellites, hints.navigation, hints.time), hints, Rounding(GPS_L1CA, info.rate_hz)
     )
     if hints.navigation.ephemerides:
-        fix = locator.near(view.satellites, locator.guess(clock_s)) or locator.anywhere(
-            view.satellites, clock_s
+        guess = locator.guess(clock_s)
+        fix = (
+            locator.near(view.satellites, guess)
+            or locator.anywhere(view.satellites, clock_s)
+            or locator.near(view.sky, guess)
         )
         if fix:
             return Oscillator(1e6 * fix.velocity.drift_mps / SPEED_OF_LIGHT_MPS, fix.velocity.mirrored)

@@ -4,11 +4,14 @@
 import io
 import textwrap
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..acquisition.snapshot import Observation
+from ..gnss.systems import SYSTEMS
 from ..io.results.text import printable
 from .drift import Drift
 from .examination import Examination
@@ -21,18 +24,19 @@ def draw(examination: Examination, verdicts: Sequence[str]) -> bytes:
     figure = Figure(figsize=(11, 7.5), layout="constrained")
     lines = [printable(view.reading.info.files[0].name), *(textwrap.fill(each, 130) for each in verdicts)]
     figure.suptitle("\n".join(lines).replace("$", r"\$"), x=0.01, ha="left", fontsize=10)
-    levels, spectrum, satellites, drift = figure.subplots(2, 2).ravel()
+    panels = figure.subplot_mosaic("abc;ddd")
+    levels, spectrum, drift, satellites = (panels[name] for name in "abcd")
     known = bool(view.satellites) or not examination.unstated & {"format", "rate"}
     levels.set(title="Levels", xlabel="value of I or Q", ylabel="share (%)")
     spectrum.set(title="Spectrum as stored", xlabel="frequency (MHz)", ylabel="density (dB)")
-    satellites.set(title="Satellites", xlabel="PRN", ylabel="C/N0 (dB-Hz)")
+    satellites.set(title="Satellites", xlabel="name, and Doppler (kHz)", ylabel="C/N0 (dB-Hz)")
     drift.set(title="Code against carrier", xlabel="Doppler (kHz)", ylabel="code drift as Doppler (kHz)")
     if known and statistics.levels:
         _levels(levels, statistics.levels)
     if known and statistics.spectrum:
         _spectrum(spectrum, statistics.spectrum, view)
-    if view.satellites:
-        _satellites(satellites, view)
+    if examination.satellites:
+        _satellites(satellites, view, examination.satellites)
     if examination.drift:
         _drift(drift, examination.drift)
     for axes in figure.axes:
@@ -60,11 +64,20 @@ def _spectrum(axes: Axes, spectrum: Spectrum, view: View) -> None:
     axes.legend(loc="upper right")
 
 
-def _satellites(axes: Axes, view: View) -> None:
-    ordered = sorted(view.satellites, key=lambda each: each.satellite)
-    bars = axes.bar([each.satellite.name for each in ordered], [view.cn0_dbhz(each) for each in ordered])
-    axes.bar_label(bars, fmt="%.0f")
-    axes.set_ylim(20, max(55, view.cn0_dbhz(view.satellites[0]) + 4))
+def _satellites(axes: Axes, view: View, listed: Sequence[Observation]) -> None:
+    ordered = sorted(listed, key=lambda each: each.satellite)
+    for system, members in groupby(ordered, lambda each: each.satellite.system):
+        levels = {each.satellite.name: view.cn0_dbhz(each) for each in members}
+        bars = axes.bar(
+            list(levels), list(levels.values()), color=f"C{SYSTEMS.index(system)}", label=system.label
+        )
+        axes.bar_label(bars, fmt="%.0f", fontsize=8)
+    sign = "" if view.reading.image_overlaps else "+"
+    shown_khz = [(each.doppler_hz if sign else abs(each.doppler_hz)) / 1e3 for each in ordered]
+    labels = [f"{each.satellite.name}\n{khz:{sign}.1f}" for each, khz in zip(ordered, shown_khz)]
+    axes.set_xticks(range(len(ordered)), labels, fontsize=8)
+    axes.set_ylim(20, max(55, max(map(view.cn0_dbhz, listed)) + 7))
+    axes.legend(loc="upper right", ncol=len(SYSTEMS))
 
 
 def _drift(axes: Axes, drift: Drift) -> None:

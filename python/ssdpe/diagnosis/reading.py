@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..acquisition.long_codes import LongSnapshot
 from ..acquisition.snapshot import Observation, Snapshot, lags_of, snapshot_rate_hz
 from ..api.recording import RECORDING_KEYS, open_baseband, selected_span
 from ..frontend.cleaning import Cleaner, Conditioned
@@ -15,7 +16,7 @@ from ..frontend.conditioning import Conditioner
 from ..frontend.stream import Stream
 from ..gnss.errors import SsdpeError
 from ..gnss.results import Interference
-from ..gnss.signal import GPS_L1CA
+from ..gnss.signal import GPS_L1CA, Signal
 from ..numerics.arrays import ComplexArray
 
 SNAPSHOT_S = 0.02
@@ -23,6 +24,7 @@ SHORTEST_S = 0.002
 NEEDED_SATELLITES = 4
 
 _PROBES = 16
+_STRONG_DBHZ = 37.0  # cross-correlations stay below this
 _PEAK_LAGS = 3.3  # the area under a code's squared correlation, half of it in the side lobes
 _MAIN_LOBE = 0.9  # the share of the signal's power that a snapshot keeps
 
@@ -88,7 +90,7 @@ class Reading:
                 return index
         return self.first
 
-    def _cleaned(self, index: int, seconds: float) -> Conditioned | None:
+    def _cleaned(self, index: int, seconds: float, signal: Signal = GPS_L1CA) -> Conditioned | None:
         """None if there are too few samples at `index`, or they are damaged."""
         rate_hz = self.info.rate_hz
         samples = np.empty(min(int(seconds * rate_hz) + 1, self.gapless(index)), np.complex64)
@@ -99,14 +101,13 @@ class Reading:
         stream.append(samples)
         cleaner = Cleaner(stream, bandwidth_hz=self.info.bandwidth_hz)
         with np.errstate(all="ignore"):  # any bytes may turn up as floats
-            clean = Conditioner(cleaner, snapshot_rate_hz(GPS_L1CA)).take(
-                stream.stretches[0], 0, len(samples)
-            )
+            clean = Conditioner(cleaner, snapshot_rate_hz(signal)).take(stream.stretches[0], 0, len(samples))
         return None if clean.fault else clean
 
-    def snapshot(self, index: int, seconds: float = SNAPSHOT_S) -> Snapshot | None:
-        clean = self._cleaned(index, seconds)
-        return Snapshot(GPS_L1CA, clean.samples, clean.real) if clean else None
+    def snapshot(self, index: int, seconds: float = SNAPSHOT_S, signal: Signal = GPS_L1CA) -> Snapshot | None:
+        clean = self._cleaned(index, seconds, signal)
+        kind = LongSnapshot if signal.has_long_code else Snapshot
+        return kind(signal, clean.samples, clean.real) if clean else None
 
     def jamming(self) -> Jamming | None:
         """From places spread over the span."""
@@ -121,13 +122,19 @@ class Reading:
 
 @dataclass(frozen=True)
 class View:
-    """The satellites that a reading shows in `periods` code periods from sample `index`, strongest first."""
+    """The GPS satellites that a reading shows in `periods` ms from sample `index`, strongest first."""
 
     reading: Reading
     index: int
     periods: int = 0
     satellites: tuple[Observation, ...] = ()
     share: float = 0.0  # of the span, from which `index` was sought
+    others: tuple[Observation, ...] | None = None  # of the other systems; None until they are looked for
+
+    @property
+    def sky(self) -> list[Observation]:
+        """The satellites of all systems, strongest first."""
+        return sorted([*self.satellites, *(self.others or ())], key=self.cn0_dbhz, reverse=True)
 
     @property
     def _coherent_s(self) -> float:
@@ -145,11 +152,15 @@ class View:
         return sum(each.snr / self._coherent_s for each in self.satellites)
 
     @property
+    def strong(self) -> bool:
+        return any(self.cn0_dbhz(each) > _STRONG_DBHZ for each in self.sky)
+
+    @property
     def convincing(self) -> bool:
         """Too strong to be cross-correlations, or what a wrong reading leaves of the signal."""
-        return len(self.satellites) >= NEEDED_SATELLITES and self.cn0_dbhz(self.satellites[0]) > 37
+        return len(self.sky) >= NEEDED_SATELLITES and self.strong
 
     @property
     def middle_hz(self) -> float:
-        dopplers = [each.doppler_hz for each in self.satellites]
+        dopplers = [each.doppler_hz for each in self.sky]
         return (min(dopplers) + max(dopplers)) / 2

@@ -12,6 +12,7 @@ from ..gnss.systems import GPS
 from ..io.readers.tuning import MIN_RATE_HZ
 from ..numerics.arrays import ComplexArray
 from . import blind, layouts
+from .census import Census
 from .reading import SNAPSHOT_S, Reading, View
 from .usual import RATES_HZ, REAL_IFS_HZ, usual_rate
 
@@ -38,11 +39,13 @@ class Search:
         self._spectrum: tuple[object, ComplexArray | None] = (None, None)
         self.as_given = View(given, given.live_index())
 
-    def best(self) -> View:
+    def best(self, census: Census) -> View:
         """The view as given, unless other options show clearly more."""
         if self._stated:
             self.as_given = self.acquire(self._given)
         best = self._recoded(self.as_given)
+        if best.strong and not best.convincing:  # the options look right, and other systems may confirm it
+            best = census.take(best)
         rounds = self._rounds()
         while not best.convincing and (views := next(rounds, None)) is not None:
             for view in views:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The facts of an examination, as labelled lines."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..io.readers.tuning import mhz
 from .examination import Examination
 from .levels import Levels, Spectrum, Statistics
 from .oscillator import Oscillator
-from .reading import Jamming, Reading, View
+from .reading import Jamming, Reading
 
 Row = tuple[str, str]
 
@@ -26,8 +27,8 @@ def describe(examination: Examination, oscillator: Oscillator | None) -> list[Ro
     if view.reading.options != examination.given.reading.options or examination.unstated:
         rows.append(("read", "with the options advised below"))
     rows += [*_recording(view.reading), *_statistics(examination.statistics, view.reading.info.real)]
-    rows += _satellites(view)
-    if view.satellites:
+    rows += [*_satellites(examination), *_left_out(examination)]
+    if view.sky:
         rows += [("oscillator", _oscillator(oscillator)), ("sense", _sense(examination, oscillator))]
         rows.append(("losses", _losses(examination)))
     return rows
@@ -91,17 +92,24 @@ def _spectrum(spectrum: Spectrum) -> Iterator[Row]:
     yield "tones", "; ".join(tones) or "none"
 
 
-def _satellites(view: View) -> Iterator[Row]:
-    if not view.satellites:
-        yield "satellites", "none"
-        return
-    yield (
-        "satellites",
-        f"{len(view.satellites)} in {view.periods} ms at {view.index / view.reading.info.rate_hz:.3f} s",
-    )
-    for each in view.satellites:
+def _satellites(examination: Examination) -> Iterator[Row]:
+    view, census, listed = examination.best, examination.census, examination.satellites
+    systems = census.systems_in(view.reading)
+    counts = Counter(each.satellite.system for each in listed)
+    by_system = ", ".join(f"{counts[each]} {each.label}" for each in systems)
+    at_s = view.index / view.reading.info.rate_hz
+    yield "satellites", f"{len(listed)} at {at_s:.3f} s: {by_system}" if listed else "none"
+    for each in listed:
         doppler = f"±{abs(each.doppler_hz):.0f}" if view.reading.image_overlaps else f"{each.doppler_hz:+.0f}"
         yield "", f"{each.satellite.name} {doppler:>8} Hz  {view.cn0_dbhz(each):4.1f} dB-Hz"
+
+
+def _left_out(examination: Examination) -> Iterator[Row]:
+    census, reading = examination.census, examination.best.reading
+    for system in census.systems:
+        if system not in census.systems_in(reading):
+            needs = f"{system.signal.name} needs a band of {system.signal.least_bandwidth_hz / 1e6:.2f} MHz"
+            yield "left out", f"{needs}, and this one has {census.width_hz(reading) / 1e6:.2f} MHz"
 
 
 def _oscillator(oscillator: Oscillator | None) -> str:
@@ -118,7 +126,7 @@ def _oscillator(oscillator: Oscillator | None) -> str:
 def _losses(examination: Examination) -> str:
     continuity, rate_hz = examination.continuity, examination.best.reading.info.rate_hz
     if continuity is None:
-        return "cannot tell: the codes of three satellites could not be followed"
+        return "cannot tell: the codes of three GPS satellites could not be followed"
     span = f"from {continuity.first / rate_hz:.3f} s to {continuity.last / rate_hz:.3f} s"
     return f"{len(continuity.losses) or 'none'} where the codes were followed, {span}"
 
@@ -133,5 +141,6 @@ def _sense(examination: Examination, oscillator: Oscillator | None) -> str:
     if oscillator and oscillator.from_fix:
         return f"{'mirrored' if oscillator.mirrored else 'upright'}, by the Dopplers of a position fix"
     return (
-        "cannot tell if it is mirrored: too short a span or too few satellites (--nav, --time and --near may)"
+        "cannot tell if it is mirrored: too short a span or too few GPS satellites "
+        "(--nav, --time and --near may)"
     )
