@@ -5,9 +5,11 @@ import argparse
 import sys
 
 from ..gnss.errors import SsdpeError
+from ..gnss.signal import Signal
 from ..io.files import as_path
 from ..io.results.target import Target, identity
 from ..io.values import parse_number, parse_place, parse_time
+from ..study.signals import SIGNALS, parse_signal
 from ..study.sky import Sky
 
 _CN0_DBHZ = 45.0  # for the figures printed; the choice of points does not depend on it
@@ -17,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-o", "--output", metavar="YAML", help="the file for ssdpe solve --points; default: standard output")
     add("--bandwidth", metavar="HZ", default="4M", help="two-sided, of the front end; default %(default)s")
+    add("--signal", metavar="SYSTEM", default="gps", help=f"one of {', '.join(SIGNALS)}; default: gps")
     add("--margin", metavar="FRACTION", default="0.05", help="allowed loss against 162 points; default 0.05")
     add(
         "--nav", metavar="RINEX", action="append", help="take the sky from here; default: 8 spread satellites"
@@ -30,8 +33,8 @@ def run(args: argparse.Namespace) -> int:
     from ..study.designing import design_yaml, pick_design
     from ..study.scene import Scene, design_bound
 
-    target = _target(args)
-    scene = Scene(_sky(args), parse_number(args.bandwidth, "--bandwidth", "Hz"))
+    target, signal = _target(args), parse_signal(args.signal)
+    scene = Scene(_sky(args, signal), parse_number(args.bandwidth, "--bandwidth", "Hz"), signal=signal)
     design = pick_design(scene, _margin(args.margin))
     if target:
         target.connect()
@@ -63,11 +66,13 @@ def _margin(text: str) -> float:
     return parse_number(number, "--margin") / (1 if number == text.strip() else 100)
 
 
-def _sky(args: argparse.Namespace) -> Sky:
+def _sky(args: argparse.Namespace, signal: Signal) -> Sky:
     missing = [f"--{name}" for name in ("nav", "time", "near") if getattr(args, name) is None]
     if len(missing) == 3:
         return Sky.spread()
     if missing:
         raise SsdpeError(f"a real sky needs --nav, --time and --near together. Add {' and '.join(missing)}.")
     place = parse_place(args.near, "--near")
-    return Sky.from_rinex(args.nav, parse_time(args.time, "--time"), place.lat_deg, place.lon_deg)
+    return Sky.from_rinex(
+        args.nav, parse_time(args.time, "--time"), place.lat_deg, place.lon_deg, signal=signal
+    )

@@ -18,7 +18,6 @@ from ..dpe.solver import Fit, Measurements
 from ..dpe.two_step import two_step
 from ..frontend.resampling import samples_per_chip
 from ..gnss.constants import LIGHT_MS_M
-from ..gnss.signal import GPS_L1CA as SIGNAL
 from ..numerics.arrays import ComplexArray, FloatArray
 from .epochs import Epoch, Synthesiser
 from .scene import Scene, models
@@ -51,11 +50,14 @@ class Bench:
 
     def __init__(self, scene: Scene, reach_m: float) -> None:
         self.scene, self.geometry = scene, scene.sky.geometry
-        per_chip = samples_per_chip(SIGNAL, scene.bandwidth_hz)
-        self._correlator = Correlator(SIGNAL, per_chip, reach_m)
+        per_chip = samples_per_chip(scene.signal, scene.bandwidth_hz)
+        self._correlator = Correlator(scene.signal, per_chip, reach_m)
         self.source = Synthesiser(scene, self._correlator)
         spectrum = noise_spectrum(self.source.noise(np.random.default_rng(0)), per_chip)
-        self.shapes = shape_of_spectrum(SIGNAL, per_chip, spectrum), doppler_shape(SIGNAL, scene.epoch_s)
+        self.shapes = (
+            shape_of_spectrum(scene.signal, per_chip, spectrum),
+            doppler_shape(scene.signal, scene.epoch_s),
+        )
         self.models = self.models_of(Design.grid())
         self._weights = np.ones(len(scene.sky))
 
@@ -67,10 +69,10 @@ class Bench:
         replicas = Replicas(
             truth.satellites,
             truth.code_ms + self.geometry @ state[0] / LIGHT_MS_M,
-            truth.doppler_hz + self.geometry @ state[1] / SIGNAL.wavelength_m,
+            truth.doppler_hz + self.geometry @ state[1] / self.scene.signal.wavelength_m,
         )
         table = self._correlator.correlate(samples, self.scene.epoch_s, replicas)
-        curves = wipe_bits(table, np.ones(table.prompts.shape), SIGNAL.wavelength_m)
+        curves = wipe_bits(table, np.ones(table.prompts.shape), self.scene.signal.wavelength_m)
         return Sums(curves, float(table.noise.mean()))
 
     def correlate_at(self, epoch: Epoch, cn0_dbhz: float, domain: int, truth: FloatArray) -> Sums:

@@ -2,12 +2,15 @@
 """The experiments by name."""
 
 import difflib
+from dataclasses import replace
 from importlib import import_module
 from types import MappingProxyType
 
 from ..gnss.errors import SsdpeError
+from ..gnss.signal import GPS_L1CA, Signal
 from .plan import Plan, on_one_thread
 from .result import Result
+from .signals import parse_signal
 from .workers import Workers
 
 RUNS, QUICK_RUNS, MOST_RUNS = 500, 20, 100_000
@@ -32,13 +35,24 @@ EXPERIMENTS = MappingProxyType(
         "fewest": "the fewest points that keep the bound, and their error",
     }
 )
+# The others are set up round the triangle of the C/A code, or round a simulated GPS sky.
+_FOR_ANY_SIGNAL = ("spacing", "cn0", "outside", "counts", "accuracy", "region", "fewest")
 
 
-def check_name(name: str) -> None:
+def experiments_for(signal: Signal) -> tuple[str, ...]:
+    return tuple(EXPERIMENTS) if signal == GPS_L1CA else _FOR_ANY_SIGNAL
+
+
+def check_name(name: str, signal: Signal = GPS_L1CA) -> None:
     if name not in EXPERIMENTS:
         near = difflib.get_close_matches(name, EXPERIMENTS, 1)
         cure = f"Did you mean {near[0]}?" if near else f"Choose from {', '.join(EXPERIMENTS)}."
         raise SsdpeError(f"there is no experiment {name!r}. {cure}")
+    if name not in experiments_for(signal):
+        raise SsdpeError(
+            f"the experiment {name} is set up for {GPS_L1CA.name} only. "
+            f"With {signal.name}, choose from {', '.join(experiments_for(signal))}."
+        )
 
 
 def check_size(runs: int | None, seed: int) -> None:
@@ -56,9 +70,14 @@ def run_experiment(
     quick: bool = False,
     workers: Workers | None = None,
     progress: bool = False,
+    signal: Signal | str = GPS_L1CA,
 ) -> Result:
     """One of EXPERIMENTS, in this process unless `workers` are given. The numbers are the same."""
-    check_name(name)
+    signal = parse_signal(signal)
+    check_name(name, signal)
     check_size(runs, seed)
-    plan = Plan(name, runs or (QUICK_RUNS if quick else RUNS), seed, quick, workers or Workers(1), progress)
-    return on_one_thread(import_module(f".experiments.{name}", __package__).run, plan)
+    plan = Plan(
+        name, runs or (QUICK_RUNS if quick else RUNS), seed, quick, workers or Workers(1), progress, signal
+    )
+    result: Result = on_one_thread(import_module(f".experiments.{name}", __package__).run, plan)
+    return result if signal == GPS_L1CA else replace(result, title=f"{result.title}; {signal.name}")

@@ -5,7 +5,6 @@ from ..dpe.fewest import fewest_points
 from ..dpe.sampling import Design
 from ..dpe.shape import Shape, band_limited
 from ..gnss.errors import SsdpeError
-from ..gnss.signal import GPS_L1CA as SIGNAL
 from .scene import Scene, ideal_shapes
 
 NEAR_M, NEAR_MPS = 15.0, 1.5  # errors of the centre at which the margin must still hold
@@ -19,7 +18,7 @@ def pick_design(scene: Scene, margin: float = 0.05) -> Design:
     if not 0 <= margin <= 1:
         raise SsdpeError(f"a margin of {margin:g}: give a fraction from 0 to 1, such as 0.05 for 5 %")
     geometry, (code, doppler) = scene.sky.geometry, ideal_shapes(scene)
-    narrowed = Shape(band_limited(SIGNAL, _PASSED_SHARE * scene.bandwidth_hz).signal, code.noise)
+    narrowed = Shape(band_limited(scene.signal, _PASSED_SHARE * scene.bandwidth_hz).signal, code.noise)
     reference = Design.grid()
     near_mps = NEAR_MPS * min(1, _REFERENCE_EPOCH_S / scene.epoch_s)  # a longer epoch has a narrower peak
     return Design(

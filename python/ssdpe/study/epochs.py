@@ -2,7 +2,7 @@
 """Random epochs of samples that hold exactly what the bounds assume.
 
 The band is cut off sharply, the noise is Gaussian, and there are no data bits, no quantiser and no
-atmosphere. For signals with all of those there is the simulator.
+atmosphere. One code holds all of a satellite's power. For signals with all of those there is the simulator.
 """
 
 import math
@@ -12,9 +12,9 @@ import numpy as np
 
 from ..correlator.table import Correlator, Replicas
 from ..gnss.constants import LIGHT_MS_M
-from ..gnss.systems import GPS
 from ..numerics.arrays import ComplexArray
 from .scene import Scene
+from .signals import system_of
 
 _MOST_DOPPLER_HZ = 4000.0
 
@@ -44,9 +44,9 @@ class Synthesiser:
 
     def draw(self, rng: np.random.Generator) -> Epoch:
         """Codes, code phases, Dopplers and carrier phases are all random."""
-        count = len(self._scene.sky)
+        count, satellites = len(self._scene.sky), system_of(self._signal).satellites
         truth = Replicas(
-            tuple(GPS.satellites[n] for n in rng.choice(len(GPS.satellites), count, replace=False)),
+            tuple(satellites[n] for n in rng.choice(len(satellites), count, replace=False)),
             rng.uniform(20, 21, count),
             rng.uniform(-_MOST_DOPPLER_HZ, _MOST_DOPPLER_HZ, count),
         )
@@ -66,9 +66,12 @@ class Synthesiser:
         series = np.fft.fft(signal.data.code(truth.satellites[satellite].number))[
             harmonics % signal.code_length
         ]
-        series *= np.sinc(chips) * np.exp(-1j * np.pi * chips) * self._period / signal.code_length
+        series *= (
+            signal.chip_spectrum(chips) * np.exp(-1j * np.pi * chips) * self._period / signal.code_length
+        )
         first, creep = self._first_s / signal.period_s, doppler_hz / signal.carrier_hz
-        advance = truth.code_ms[satellite] - late_m / LIGHT_MS_M + first + creep * (first + 0.5)
+        code_ms = truth.code_ms[satellite] - late_m / LIGHT_MS_M
+        advance = code_ms / signal.period_ms + first + creep * (first + 0.5)
         spectra = np.empty((self._periods, len(harmonics)), np.complex64)
         spectra[0] = series * np.exp(2j * np.pi * harmonics * advance)
         step = np.exp(2j * np.pi * harmonics * creep).astype(np.complex64)

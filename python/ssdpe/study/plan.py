@@ -1,16 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""How an experiment is run: its size, its seed and its workers."""
+"""How an experiment is run: its size, its seed, its signal and its workers."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from ..gnss.signal import GPS_L1CA, Signal
 from ..numerics.blas import one_blas_thread
 from .workers import Workers
+
+if TYPE_CHECKING:
+    from .scene import Scene
 
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
@@ -27,6 +31,11 @@ class Plan:
     quick: bool
     workers: Workers
     progress: bool
+    signal: Signal = GPS_L1CA
+
+    def scene(self, scene: "Scene") -> "Scene":
+        """With this plan's signal."""
+        return replace(scene, signal=self.signal)
 
     def generator(self) -> np.random.Generator:
         return np.random.default_rng([self.seed, 0])

@@ -13,9 +13,11 @@ import numpy as np
 from ..dpe.sampling import geometry
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
+from ..gnss.signal import GPS_L1CA, Signal
 from ..gnss.systems import GPS
 from ..io.values import input_names, parse_count, parse_number, parse_place, parse_time
 from ..numerics.arrays import FloatArray
+from .signals import parse_signal, system_of
 
 MASK_DEG = 10.0
 _GOLDEN_ANGLE_DEG = 137.5
@@ -59,16 +61,23 @@ class Sky:
 
     @classmethod
     def from_rinex(
-        cls, nav: str | Path | Sequence[str | Path], utc: datetime | str, lat_deg: float, lon_deg: float
+        cls,
+        nav: str | Path | Sequence[str | Path],
+        utc: datetime | str,
+        lat_deg: float,
+        lon_deg: float,
+        *,
+        signal: Signal | str = GPS_L1CA,
     ) -> Sky:
-        """The healthy satellites above 10° at that time and place."""
+        """The healthy satellites that send `signal`, above 10° at that time and place."""
         from ..gnss.atmosphere import pack_atmosphere
         from ..gnss.orbit import pack_orbits
         from ..gnss.ranging import sight
         from ..io.rinex import read_navigation
 
         paths, place = input_names(nav), parse_place((lat_deg, lon_deg), "the place")
-        navigation, time = read_navigation(paths), GpsTime.from_utc(parse_time(utc, "the time"))
+        navigation = read_navigation(paths, [system_of(parse_signal(signal))])
+        time = GpsTime.from_utc(parse_time(utc, "the time"))
         records = [record for record in navigation.current(time).values() if not record.health]
         if records:
             seen = sight(pack_orbits(records), pack_atmosphere(None), time.tow_s, place.ecef(), np.zeros(3))

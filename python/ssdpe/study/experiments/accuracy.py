@@ -29,7 +29,7 @@ def errors_at(scene: Scene, levels_dbhz: FloatArray, rng: np.random.Generator) -
 
 def run(plan: Plan) -> Result:
     rows = []
-    for scene in _SCENES:
+    for scene in map(plan.scene, _SCENES):
         errors = rmse(plan.repeat(partial(errors_at, scene, _LEVELS_DBHZ)))
         for domain, name in enumerate(DOMAINS):
             for level, by_method in zip(_LEVELS_DBHZ, errors[:, :, domain]):

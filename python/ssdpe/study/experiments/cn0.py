@@ -12,13 +12,11 @@ from ..scene import AXIS_UNITS, DOMAINS, PAPER, UNITS, design_bound, raw_bound
 
 
 def run(plan: Plan) -> Result:
-    rows = []
+    rows, scene = [], plan.scene(PAPER)
     for level in np.arange(20.0, 51.0, 5.0):
-        bounds = {
-            "ss": design_bound(PAPER, level),
-            "gs": raw_bound(PAPER, level),
-            "triangle": design_bound(PAPER, level, triangle=True, epsilon=TRIANGLE_EPSILON),
-        }
+        bounds = {"ss": design_bound(scene, level), "gs": raw_bound(scene, level)}
+        if scene.has_triangle:
+            bounds["triangle"] = design_bound(scene, level, triangle=True, epsilon=TRIANGLE_EPSILON)
         figures = {
             f"{name}_{unit}": each.rms[n] for n, unit in enumerate(UNITS) for name, each in bounds.items()
         }
@@ -29,7 +27,10 @@ def run(plan: Plan) -> Result:
         for axes, domain, unit, label in zip(figure.subplots(1, 2), DOMAINS, UNITS, AXIS_UNITS):
             axes.semilogy(table["cn0_dbhz"], table[f"gs_{unit}"], "k-", label="GS-DPE: the raw samples")
             axes.semilogy(table["cn0_dbhz"], table[f"ss_{unit}"], "o", label="SS-DPE: 162 points")
-            axes.semilogy(table["cn0_dbhz"], table[f"triangle_{unit}"], "x", label="the same, ideal triangle")
+            if scene.has_triangle:
+                axes.semilogy(
+                    table["cn0_dbhz"], table[f"triangle_{unit}"], "x", label="the same, ideal triangle"
+                )
             axes.set(title=domain, xlabel="C/N0 (dB-Hz)", ylabel=f"bound ({label})")
         axes.legend()
 

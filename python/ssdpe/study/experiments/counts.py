@@ -2,7 +2,7 @@
 """Table II, with what the paper leaves out: each method's error and its time, on the same epochs."""
 
 import time
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ...numerics.arrays import FloatArray
 from ..bench import LABELS, METHODS, bench_for, rmse, usual_state
 from ..plan import Plan
 from ..result import Result
-from ..scene import PAPER
+from ..scene import PAPER, Scene
 
 _CN0_DBHZ = 45.0
 _METHODS = (*METHODS, "paper_grid")
@@ -19,19 +19,19 @@ _QUICK_SHARE = 0.2
 
 
 @cache
-def _load_kernels() -> None:
+def _load_kernels(scene: Scene) -> None:
     """So that no timing includes compilation or the factors of R."""
-    bench, rng = bench_for(PAPER), np.random.default_rng(0)
+    bench, rng = bench_for(scene), np.random.default_rng(0)
     epoch = bench.source.draw(rng)
     sums = bench.correlate(epoch.signal, epoch.truth, np.zeros((2, 4)))
     for method in METHODS:
         bench.estimate(method, sums, rng)
 
 
-def _trial(rng: np.random.Generator) -> FloatArray:
+def _trial(scene: Scene, rng: np.random.Generator) -> FloatArray:
     """For each method: eight errors, the correlation values, its own time and the correlator's."""
-    _load_kernels()
-    bench = bench_for(PAPER)
+    _load_kernels(scene)
+    bench = bench_for(scene)
     epoch, state = bench.source.draw(rng), usual_state(rng)
     samples = epoch.samples(_CN0_DBHZ)
     began_s = time.thread_time()
@@ -47,7 +47,7 @@ def _trial(rng: np.random.Generator) -> FloatArray:
 
 
 def run(plan: Plan) -> Result:
-    results = plan.repeat(_trial, _QUICK_SHARE if plan.quick else 1.0)
+    results = plan.repeat(partial(_trial, plan.scene(PAPER)), _QUICK_SHARE if plan.quick else 1.0)
     count, own_s, shared_s = np.median(results[:, :, 8:], axis=0).T
     table = {
         "method": _METHODS,

@@ -37,7 +37,7 @@ def _trial(scene: Scene, design: Design, rng: np.random.Generator) -> FloatArray
 def run(plan: Plan) -> Result:
     rows, designs = [], []
     for bandwidth_hz in _BANDWIDTHS_HZ[:2] if plan.quick else _BANDWIDTHS_HZ:
-        scene = Scene(OPEN_SKY.sky, bandwidth_hz)
+        scene = Scene(OPEN_SKY.sky, bandwidth_hz, signal=plan.signal)
         designs.append(pick_design(scene))
         results = plan.repeat(partial(_trial, scene, designs[-1]))
         errors, pulled = rmse(results[..., :4]), 100 * results[..., 4].mean(0)

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Section VI-C: nine points in the horizontal plane, with the truth inside and outside their square."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from ...numerics.arrays import FloatArray
 from ..bench import bench_for
 from ..plan import Plan
 from ..result import Result
-from ..scene import DOMAINS, OPEN_SKY, UNITS, raw_bound
+from ..scene import DOMAINS, OPEN_SKY, UNITS, Scene, raw_bound
 from .paper_setting import plane_model
 from .region import SIGMAS
 from .side_by_side import BETAS, compare
@@ -20,9 +21,9 @@ _SQUARES = np.array([0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5])  # 1 is the edg
 _PICTURED = np.array([1.25, 0.5])
 
 
-def _errors(rng: np.random.Generator) -> FloatArray:
+def _errors(scene: Scene, rng: np.random.Generator) -> FloatArray:
     """(domain, distance), in a random direction."""
-    bench = bench_for(OPEN_SKY, _REACH_M)
+    bench = bench_for(scene, _REACH_M)
     epoch, direction = bench.source.draw(rng), rng.standard_normal(2)
     errors = np.empty((2, len(_SQUARES)))
     for domain, beta in enumerate(BETAS):
@@ -35,14 +36,15 @@ def _errors(rng: np.random.Generator) -> FloatArray:
 
 
 def run(plan: Plan) -> Result:
-    errors = plan.repeat(_errors)
-    limits = SIGMAS * np.array(raw_bound(OPEN_SKY, _CN0_DBHZ).rms)
+    scene = plan.scene(OPEN_SKY)
+    errors = plan.repeat(partial(_errors, scene))
+    limits = SIGMAS * np.array(raw_bound(scene, _CN0_DBHZ).rms)
     converged = 100 * (errors < limits[:, None]).mean(0)
     table = {"off_over_beta": _SQUARES}
     for n, (name, unit) in enumerate(zip(DOMAINS, UNITS)):
         table[f"off_{unit}"], table[f"{name}_converged_pct"] = _SQUARES * BETAS[n], converged[n]
         table[f"median_error_{unit}"] = np.median(errors[:, n], 0)
-    bench = bench_for(OPEN_SKY, _REACH_M)
+    bench = bench_for(scene, _REACH_M)
     epoch = bench.source.draw(plan.generator())
     examples = []
     for domain, truth in enumerate(np.outer(BETAS, _PICTURED)):

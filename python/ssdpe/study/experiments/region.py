@@ -51,7 +51,7 @@ def _trial(scene: Scene, rng: np.random.Generator) -> FloatArray:
 
 
 def run(plan: Plan) -> Result:
-    converged = 100 * plan.repeat(partial(_trial, OPEN_SKY)).mean(0)
+    converged = 100 * plan.repeat(partial(_trial, plan.scene(OPEN_SKY))).mean(0)
     table = {}
     for name, unit, distances, shares in zip(DOMAINS, UNITS, _DISTANCES, converged):
         table[f"off_{unit}"] = distances

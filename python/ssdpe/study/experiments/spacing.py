@@ -2,6 +2,7 @@
 """Section V-D: the bound and the weight W_J against α and β."""
 
 import itertools
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,16 @@ from ...dpe.model import DEFAULT_EPSILON, TRIANGLE_EPSILON
 from ...dpe.sampling import Design
 from ..plan import Plan
 from ..result import Result, Table, columns
-from ..scene import AXIS_UNITS, DOMAINS, PAPER, UNITS, design_bound, design_sensitivity
+from ..scene import AXIS_UNITS, DOMAINS, PAPER, UNITS, Scene, design_bound, design_sensitivity
 
 _CN0_DBHZ = 40.0
 _ALPHAS = (2, 4)
 _SHAPES = {"triangle": TRIANGLE_EPSILON, "band_limited": DEFAULT_EPSILON}
 
 
-def _row(case: tuple[str, int, float]) -> Table:
+def _row(scene: Scene, case: tuple[str, int, float]) -> Table:
     shape, alpha, beta_m = case
-    setting = PAPER, _CN0_DBHZ, Design.grid(alpha, beta_m, beta_m / 10)
+    setting = scene, _CN0_DBHZ, Design.grid(alpha, beta_m, beta_m / 10)
     triangle, epsilon = shape == "triangle", _SHAPES[shape]
     bounds = design_bound(*setting, triangle=triangle, epsilon=epsilon).rms
     weights = [each.weight_j for each in design_sensitivity(*setting, triangle=triangle, epsilon=epsilon)]
@@ -32,14 +33,16 @@ def _row(case: tuple[str, int, float]) -> Table:
 def run(plan: Plan) -> Result:
     shown_m = (10.0, 150.0) if plan.quick else (10.0, 50.0, 150.0, 300.0)
     betas_m = shown_m if plan.quick else tuple(np.arange(10.0, 401.0, 10.0))
-    points = columns(plan.map(_row, list(itertools.product(_SHAPES, _ALPHAS, betas_m))))
+    scene = plan.scene(PAPER)
+    shapes = [name for name in _SHAPES if scene.has_triangle or name != "triangle"]
+    points = columns(plan.map(partial(_row, scene), list(itertools.product(shapes, _ALPHAS, betas_m))))
     table = {name: values[np.isin(points["beta_m"], shown_m)] for name, values in points.items()}
 
     def draw(figure: Any) -> None:
         figure.set_figheight(6)
         grid = figure.subplots(2, 2, sharex="col")
         for (top, bottom), domain, unit, label in zip(grid.T, DOMAINS, UNITS, AXIS_UNITS):
-            for shape, (n, alpha) in itertools.product(_SHAPES, enumerate(_ALPHAS)):
+            for shape, (n, alpha) in itertools.product(shapes, enumerate(_ALPHAS)):
                 chosen = (points["shape"] == shape) & (points["alpha"] == alpha)
                 beta, style = points[f"beta_{unit}"][chosen], f"C{n}{'--' if shape == 'triangle' else '-'}"
                 name = f"{shape.replace('_', '-')}, α = {alpha}"
