@@ -21,6 +21,10 @@ version: 1
 # output: [fixes.csv, track.kml, report.html]
 label: my drive
 
+# Satellites. By default it uses all that the band and the orbits allow; BeiDou's orbits must come from nav.
+# systems: [gps, galileo, beidou, qzss]
+# exclude: [3, E11, C23]   # a bare number is GPS
+
 # The receiver. These are the defaults.
 method: ss          # or gs, the grid search
 filter: kalman      # or none, for each epoch's own estimate

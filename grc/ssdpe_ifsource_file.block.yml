@@ -123,7 +123,7 @@ templates:
             remove_dc=${remove_dc})
 
 documentation: |-
-    Plays a GPS recording as fast as the flowgraph takes it: bare samples, SigMF, WAV, PocketSDR, ION metadata or LabSat.
+    Plays a GNSS recording as fast as the flowgraph takes it: bare samples, SigMF, WAV, PocketSDR, ION metadata or LabSat.
 
     Output
     Complex samples at the file's rate, with L1 at 0 Hz. Tags give the rate, the bandwidth, any time and place in the file, gaps, and the last sample.

@@ -86,6 +86,6 @@ documentation: |-
     Pace: Real time sends samples no faster than a radio would.
     Assist Receiver: sends the ephemerides on nav and tags the place to a tenth of a degree. Connect nav to the receiver for a fix at once; without it the ephemerides take 22 s of signal to arrive.
     Seed: the same seed gives the same samples.
-    Scenario: a file as for ssdpe simulate, for fades, echoes, tracks and more. Its settings replace those above, except the sample rate.
+    Scenario: a file as for ssdpe simulate, for Galileo, BeiDou and QZSS, fades, echoes, tracks and more. Its settings replace those above, except the sample rate.
 
 file_format: 1

@@ -190,7 +190,7 @@ documentation: |-
     Finds the satellites, then correlates them all at the sampling points round the last fix. It needs a solver, whose pvt comes back to it. SS-DPE Receiver is the two ready wired.
 
     Input
-    in: complex samples that hold GPS L1.
+    in: complex samples that hold L1, 1575.42 MHz.
     nav (optional): ephemerides from the Simulated Sky Source.
     pvt: from the solver that steers. It centres the next epochs.
     pace (optional): the pvt of a second solver, so that epochs do not pile up in front of it.
@@ -211,7 +211,8 @@ documentation: |-
     Correlation Shape: the model of the peak. The ideal triangle is the paper's, and suits no real front end.
     Interference: tones, sweeps and pulses are found, removed and reported. Clean samples pass unchanged.
     Elevation Mask: lower satellites are left out.
-    Exclude PRNs: satellites to leave out, like 3,11.
+    Systems: any of gps, galileo, beidou and qzss, with commas between. All uses each one that the band and the orbits allow: Galileo and BeiDou need a band of 1.84 MHz, and BeiDou needs a Navigation File.
+    Exclude Satellites: those to leave out, like 3,E11,C23. A bare number is GPS.
     Search Reach: how far caf reaches from the centre; 0 suits the default grids. A wider grid needs 1.37 times its alpha times its position step.
 
 file_format: 1

@@ -233,10 +233,10 @@ templates:
             grid_beta_mps=${grid_beta_mps})
 
 documentation: |-
-    A whole GPS L1 C/A receiver: samples in, position, velocity and time out. It is SS Correlator wired to a solver.
+    A whole receiver for GPS and QZSS L1 C/A, Galileo E1 and BeiDou B1C: samples in, position, velocity and time out. It is SS Correlator wired to a solver.
 
     Input
-    in: complex samples that hold GPS L1.
+    in: complex samples that hold L1, 1575.42 MHz.
     nav (optional): ephemerides from the Simulated Sky Source.
     aid (optional): a position or velocity from another sensor, with its covariance.
 
@@ -260,7 +260,8 @@ documentation: |-
     Correlation Shape: the model of the peak. The ideal triangle is the paper's, and suits no real front end.
     Interference: tones, sweeps and pulses are found, removed and reported. Clean samples pass unchanged.
     Elevation Mask: lower satellites are left out.
-    Exclude PRNs: satellites to leave out, like 3,11.
+    Systems: any of gps, galileo, beidou and qzss, with commas between. All uses each one that the band and the orbits allow: Galileo and BeiDou need a band of 1.84 MHz, and BeiDou needs a Navigation File.
+    Exclude Satellites: those to leave out, like 3,E11,C23. A bare number is GPS.
     Search: ever finer grids round the best point, or one grid. The paper's single grid takes seconds for each epoch.
     Grid Alpha, Grid Position Step, Grid Velocity Step: (α+1)⁴ points in each domain, α even. 0 takes the default: 10, 30 m and 3 m/s; for a single grid 150, 2 m and 0.2 m/s.
 

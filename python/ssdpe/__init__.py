@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""GPS position, velocity and time from raw samples, by sparse-sampling direct position estimation."""
+"""GNSS position, velocity and time from raw samples, by sparse-sampling direct position estimation."""
 
 from importlib import import_module
 from typing import Any

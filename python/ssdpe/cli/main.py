@@ -29,7 +29,9 @@ _modules: list[object] = []
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
     """Only the chosen subcommand is imported, so that --help answers at once."""
-    parser = argparse.ArgumentParser(prog="ssdpe", description="A GPS L1 C/A direct position receiver.")
+    parser = argparse.ArgumentParser(
+        prog="ssdpe", description="A direct position receiver for GPS, Galileo, BeiDou and QZSS."
+    )
     parser.add_argument("--version", action="version", version=f"ssdpe {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in _COMMANDS.items():
