@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from datetime import datetime
 
     from ..acquisition.hints import Hints
-    from ..gnss.ephemeris import NavigationData
     from ..gnss.place import Place
 
 _GROUPS: Groups = {
@@ -156,27 +155,11 @@ def _time_and_place(options: Mapping[str, Any]) -> tuple[datetime | None, Place 
     return time, parse_place(options["near"], "--near") if "near" in options else None
 
 
-def start_reading_navigation(options: Mapping[str, Any]) -> Callable[[], NavigationData] | None:
-    """A day's file of all systems takes a while, so it is read while the receiver loads."""
-    from .background import in_background
-
-    def read() -> NavigationData:
-        from ..gnss.systems import SYSTEMS
-        from ..io.rinex import read_navigation
-
-        return read_navigation(options["nav"], SYSTEMS)
-
-    return in_background(read) if any(options.get("nav", ())) else None
-
-
-def hints_of(options: Mapping[str, Any], navigation: Callable[[], NavigationData] | None = None) -> Hints:
+def hints_of(options: Mapping[str, Any]) -> Hints:
     from ..api.arguments import read_hints
-    from ..numerics.compiling import prepare_loading
 
     time, near = _time_and_place(options)
-    if navigation:  # it is still being read, on another core
-        prepare_loading()
-    return read_hints(navigation() if navigation else options.get("nav", ()), time, near)
+    return read_hints(options.get("nav", ()), time, near)
 
 
 def sink_arguments(

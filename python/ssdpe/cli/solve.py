@@ -19,7 +19,6 @@ from .receiver_options import (
     hints_of,
     receiver_arguments,
     sink_arguments,
-    start_reading_navigation,
 )
 from .recording_options import RECORDING_KEYS, add_recording_arguments, source_block
 
@@ -59,7 +58,6 @@ def run(args: argparse.Namespace) -> int:
 
 def solve(recording: str, options: Mapping[str, Any]) -> tuple[Summary, float]:
     """Writes the outputs; gives the summary and the seconds of signal."""
-    navigation = start_reading_navigation(options)
     from ..api.recording import check_recording, hints_at
     from ..blocks.pvt_sink import pvt_sink
     from ..blocks.running import solve_recording
@@ -72,7 +70,7 @@ def solve(recording: str, options: Mapping[str, Any]) -> tuple[Summary, float]:
         warn(f"{flag(idle[0])} has no effect without --method gs")
     first_s, seconds = source.first_index / info.rate_hz, source.length / info.rate_hz
     outputs = sink_arguments(options, Path(recording).name, info.files, info.rate_hz)
-    hints = hints_of(options, navigation)
+    hints = hints_of(options)
     for note in check_recording(info, source.length, hints, ", ".join(options.get("nav", ()))):
         warn(note)
     with _progress(seconds, options["quiet"]) as show:

@@ -83,9 +83,13 @@ def _solve_stretch(task: _Task) -> list[Fix | Status]:
 
 
 def solve_in_stretches(
-    recording: str, source: RecordingSource, options: Mapping[str, Any], hints: Hints,
-    outputs: Mapping[str, Any], show: Callable[[float], None],
-) -> Summary:  # fmt: skip
+    recording: str,
+    source: RecordingSource,
+    options: Mapping[str, Any],
+    hints: Hints,
+    outputs: Mapping[str, Any],
+    show: Callable[[float], None],
+) -> Summary:
     """A cluster's workers must see the recording under the same path."""
     from ..study.workers import Workers
 

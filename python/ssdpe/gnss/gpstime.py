@@ -14,15 +14,14 @@ _SLOW_CLOCK_WEEKS = 3 * 52  # a computer without a clock of its own goes on from
 _OLD_RECORDING_WEEKS = 6 * 52  # leaves over 13 years for live signals
 GPS_EPOCH = datetime(1980, 1, 6, tzinfo=timezone.utc)
 
-# The UTC months at whose start GPS - UTC grew by one second.
-_LEAPS = tuple(
-    datetime(year, month, 1, tzinfo=timezone.utc)
-    for year, month in (
-        (1981, 7), (1982, 7), (1983, 7), (1985, 7), (1988, 1), (1990, 1), (1991, 1), (1992, 7),
-        (1993, 7), (1994, 7), (1996, 1), (1997, 7), (1999, 1), (2006, 1), (2009, 1), (2012, 7),
-        (2015, 7), (2017, 1),
-    )
-)  # fmt: skip
+# For January and July, the years in which GPS - UTC grew by one second as that month began.
+_LEAP_YEARS = {
+    1: (1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017),
+    7: (1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015),
+}
+_LEAPS = sorted(
+    datetime(year, month, 1, tzinfo=timezone.utc) for month, years in _LEAP_YEARS.items() for year in years
+)
 _LEAPS_GPS_S = tuple((leap - GPS_EPOCH).total_seconds() + n for n, leap in enumerate(_LEAPS, 1))
 
 

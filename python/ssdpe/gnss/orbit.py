@@ -11,10 +11,11 @@ from .constants import RELATIVITY_S_PER_SQRT_M, WEEK_S
 from .ephemeris import Ephemeris
 
 _ELEMENTS = (
-    "af0", "af1", "af2", "tgd", "sqrt_a", "eccentricity", "m0", "delta_n", "omega0", "omega_dot",
-    "i0", "idot", "omega", "cuc", "cus", "crc", "crs", "cic", "cis",
-    "gm_m3ps2", "rotation_radps", "time_offset_s",
-)  # fmt: skip
+    *("af0", "af1", "af2", "tgd"),
+    *("sqrt_a", "eccentricity", "m0", "delta_n", "omega0", "omega_dot", "i0", "idot", "omega"),
+    *("cuc", "cus", "crc", "crs", "cic", "cis"),
+    *("gm_m3ps2", "rotation_radps", "time_offset_s"),
+)
 
 
 def pack_orbits(ephemerides: Iterable[Ephemeris]) -> FloatArray:

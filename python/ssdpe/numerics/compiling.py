@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import event, registry
+from numba.core import event
 
 
 class _Watcher(event.Listener):
@@ -32,11 +32,6 @@ event.register("numba:compile", _watcher)
 def last_compile_s() -> float:
     """When the compiler was last at work, on the clock of `time.monotonic`."""
     return _watcher.last_s
-
-
-def prepare_loading() -> None:
-    """The set-up that numba does before it loads a first kernel, for a caller with time to spare."""
-    registry.cpu_target.target_context.refresh()
 
 
 _imports: dict[str, tuple[Any, ...]] = {}
