@@ -72,6 +72,14 @@ def test_beidou_alone_is_found_by_probing(tmp_path):
     assert {each.satellite.system for each in view.sky} == {BEIDOU}
 
 
+def test_a_sky_of_gps_alone_shows_no_other(tmp_path):
+    examination = examine(
+        simulate(tmp_path, "gps", "4.096M"), {"format": "ci8", "rate": "4.096M"}, thorough=True
+    )
+    assert len(examination.best.satellites) == 5
+    assert examination.best.others == ()
+
+
 def test_solve_looks_no_further_where_gps_is_enough(shared, monkeypatch):
     monkeypatch.setattr("gnuradio.ssdpe.diagnosis.census.find_all", lambda *_: pytest.fail("it searched"))
     assert diagnose(shared / "recordings/sky/mountain.ci8", MOUNTAIN) == []

@@ -16,9 +16,11 @@ CASES += [f"generated/{name}" for name in ("labsat_drive", "long_drive", "real_i
 
 @pytest.fixture
 def inspect(capsys):
+    """Of GPS alone, which is quick; test_census.py has the other systems."""
+
     def run(*words, status=0):
         capsys.readouterr()
-        assert main(["inspect", *map(str, words)]) == status
+        assert main(["inspect", "--systems", "gps", *map(str, words)]) == status
         out, err = capsys.readouterr()
         return err if status else out
 

@@ -15,8 +15,8 @@ def test_a_wave_agrees_with_the_slow_replica():
     truth = SOURCE.draw(np.random.default_rng(0)).truth
     fast = SOURCE.wave(truth, 1, 0.7, late_m=40.0)
     seconds = (np.arange(len(fast)) - CORRELATOR.margin) / CORRELATOR.rate_hz - 0.01
-    periods = truth.code_periods[1] - 40 / LIGHT_MS_M
-    slow = replica(truth.prns[1], seconds, periods, truth.doppler_hz[1], 3.0005e6) * np.exp(0.7j)
+    periods = truth.code_ms[1] - 40 / LIGHT_MS_M
+    slow = replica(truth.satellites[1].prn, seconds, periods, truth.doppler_hz[1], 3.0005e6) * np.exp(0.7j)
     assert np.abs(fast - slow).max() < 0.01
 
 
