@@ -61,7 +61,7 @@ inputs:
     optional: true
 
 asserts:
-- ${ not paths or paths.lower().endswith(('.csv', '.nmea', '.gpx', '.kml', '.geojson', '.html')) }
+- ${ not paths or paths.lower().endswith(('.csv', '.nmea', '.gpx', '.kml', '.geojson', '.html', '.obs')) }
 - ${ isinstance(more_paths, (list, tuple)) }
 - ${ 0 <= nmea_rate_hz <= 1000 }
 - ${ made_with is None or isinstance(made_with, dict) }
@@ -74,7 +74,7 @@ templates:
             nmea_tcp=${nmea_tcp}, nmea_rate_hz=${nmea_rate_hz}, made_with=${made_with})
 
 documentation: |-
-    Writes the receiver's results. The suffix picks the format: .csv, .nmea, .gpx, .kml, .geojson, or .html for a report. Files appear when the flowgraph stops. A run without any row leaves an existing file alone.
+    Writes the receiver's results. The suffix picks the format: .csv, .nmea, .gpx, .kml, .geojson, .html for a report, or .obs for RINEX observations, which need the receiver's RINEX Interval. Files appear when the flowgraph stops. A run without any row leaves an existing file alone.
 
     Input
     pvt: one message per epoch, from a receiver or solver.

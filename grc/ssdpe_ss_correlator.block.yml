@@ -118,6 +118,11 @@ parameters:
     default: ''
     options: ['', gps, 'gps,galileo', galileo, beidou]
     option_labels: [All, GPS, GPS and Galileo, Galileo, BeiDou]
+-   id: obs_interval_s
+    label: RINEX Interval (s)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if obs_interval_s else 'part' }
 -   id: exclude
     label: Exclude Satellites
     category: Advanced
@@ -152,6 +157,7 @@ outputs:
     optional: true
 
 asserts:
+- ${ obs_interval_s == 0 or 0.1 <= obs_interval_s <= 3600 }
 - ${ samp_rate == 0 or 1e6 <= samp_rate <= 500e6 }
 - ${ samp_rate == 0 or abs(if_freq) <= samp_rate / 2 }
 - ${ bandwidth == 0 or 0.5e6 <= bandwidth <= 500e6 }
@@ -180,6 +186,7 @@ templates:
             shape='${shape}',
             elevation_mask_deg=${elevation_mask_deg},
             systems=${systems},
+            obs_interval_s=${obs_interval_s},
             exclude=${exclude},
             ionosphere='${ionosphere}',
             troposphere='${troposphere}',
@@ -214,5 +221,6 @@ documentation: |-
     Systems: any of gps, galileo, beidou and qzss, with commas between. All uses each one that the band and the orbits allow: Galileo and BeiDou need a band of 1.84 MHz, and BeiDou needs a Navigation File.
     Exclude Satellites: those to leave out, like 3,E11,C23. A bare number is GPS.
     Search Reach: how far caf reaches from the centre; 0 suits the default grids. A wider grid needs 1.37 times its alpha times its position step.
+    RINEX Interval: time between the observations for a PVT Sink's .obs file; 0 makes none.
 
 file_format: 1

@@ -136,6 +136,11 @@ parameters:
     default: ''
     options: ['', gps, 'gps,galileo', galileo, beidou]
     option_labels: [All, GPS, GPS and Galileo, Galileo, BeiDou]
+-   id: obs_interval_s
+    label: RINEX Interval (s)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if obs_interval_s else 'part' }
 -   id: exclude
     label: Exclude Satellites
     category: Advanced
@@ -190,6 +195,7 @@ outputs:
     optional: true
 
 asserts:
+- ${ obs_interval_s == 0 or 0.1 <= obs_interval_s <= 3600 }
 - ${ samp_rate == 0 or 1e6 <= samp_rate <= 500e6 }
 - ${ samp_rate == 0 or abs(if_freq) <= samp_rate / 2 }
 - ${ bandwidth == 0 or 0.5e6 <= bandwidth <= 500e6 }
@@ -223,6 +229,7 @@ templates:
             shape='${shape}',
             elevation_mask_deg=${elevation_mask_deg},
             systems=${systems},
+            obs_interval_s=${obs_interval_s},
             exclude=${exclude},
             ionosphere='${ionosphere}',
             troposphere='${troposphere}',
@@ -264,5 +271,6 @@ documentation: |-
     Exclude Satellites: those to leave out, like 3,E11,C23. A bare number is GPS.
     Search: ever finer grids round the best point, or one grid. The paper's single grid takes seconds for each epoch.
     Grid Alpha, Grid Position Step, Grid Velocity Step: (α+1)⁴ points in each domain, α even. 0 takes the default: 10, 30 m and 3 m/s; for a single grid 150, 2 m and 0.2 m/s.
+    RINEX Interval: time between the observations for a PVT Sink's .obs file; 0 makes none.
 
 file_format: 1

@@ -64,6 +64,7 @@ class Arguments:
     grid_beta_mps: float = 0.0
     estimator: OwnEstimator | None = None
     interference: str = "auto"
+    obs_interval_s: float = 0.0
 
     def __post_init__(self) -> None:
         check_choice("the method", self.method, ("ss", "gs"))
@@ -95,6 +96,7 @@ class Arguments:
             ionosphere=self.ionosphere,
             troposphere=self.troposphere,
             systems=parse_systems(self.systems) if _is_given(self.systems) else SYSTEMS,
+            obs_interval_s=parse_number(self.obs_interval_s or 0, "obs_interval_s"),
             interference=self.interference,
         )
 

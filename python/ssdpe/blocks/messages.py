@@ -17,6 +17,7 @@ from ..dpe.shape import Peak, Shape
 from ..gnss.ephemeris import Ephemeris, Klobuchar, NavigationData
 from ..gnss.errors import SsdpeError
 from ..gnss.gpstime import GpsTime
+from ..gnss.observations import Observation, Observations
 from ..gnss.place import Place
 from ..gnss.results import Fix, Interference, Loss, SatelliteStatus, Status, Surface
 from ..gnss.systems import satellite_of
@@ -65,7 +66,7 @@ def _expect_dictionary(message: Pmt, port: str, key: str) -> Pmt:
     return value
 
 
-def encode_fix(fix: Fix, steering: Steering | None = None) -> Pmt:
+def encode_fix(fix: Fix, steering: Steering | None = None, observations: Observations | None = None) -> Pmt:
     """The `steering` key is for the correlator alone."""
     if steering is None:
         return _encode(fix)
@@ -73,7 +74,7 @@ def encode_fix(fix: Fix, steering: Steering | None = None) -> Pmt:
     figures.append(steering.clock_jump_m)
     if steering.state:
         figures += [steering.state.clock_s, *steering.state.vector.tolist()]
-    return _encode(vars(fix) | {"steering": np.array(figures, float)})
+    return _encode(vars(fix) | {"steering": np.array(figures, float), "observations": observations})
 
 
 def decode_steering(message: Pmt) -> Steering:
@@ -95,6 +96,16 @@ def decode_fix(message: Pmt) -> Fix:
     if not isinstance(values, dict) or "t_s" not in values:
         raise SsdpeError("the pvt input got a message of another kind: check what is wired to it")
     return Fix(**{key: value for key, value in values.items() if key in _FIX_KEYS})
+
+
+def decode_observations(message: Pmt) -> Observations | None:
+    """Those that a `pvt` carries, if any."""
+    entry = _entry(message, "observations")
+    return None if entry is None else _observations(_decode(entry))
+
+
+def _observations(values: dict[str, Any]) -> Observations:
+    return Observations(GpsTime(**values["time"]), tuple(Observation(**row) for row in values["satellites"]))
 
 
 class EpochEncoder:
@@ -120,6 +131,7 @@ class EpochEncoder:
                 "centre": output.centre.vector,
                 "sky": output.sky,
                 "strayed_m": output.strayed_m,
+                "observations": output.observations,
                 "curves": output.curves if with_curves else None,
             }
         message = self._add(_encode({"epoch": values}), "report", epoch.report)
@@ -161,11 +173,14 @@ class EpochDecoder:
                 **curves | {key: curves[key].reshape(count, -1) for key in ("by_range", "pieces")}
             )
         centre, sky = State(values["clock_s"], values["centre"]), values["sky"].reshape(-1, count)
+        observations = _observations(values["observations"]) if "observations" in values else None
         return Epoch(
             values["index"],
             values["t_s"],
             report,
-            CorrelatorOutput(lock, centre, values["duration_s"], sky, bank, curves, values.get("strayed_m")),
+            CorrelatorOutput(
+                lock, centre, values["duration_s"], sky, bank, curves, values.get("strayed_m"), observations
+            ),
         )
 
 

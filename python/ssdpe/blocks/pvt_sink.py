@@ -12,7 +12,7 @@ from ..gnss.results import Status
 from ..io.results.files import PathName, PathNames, ResultFiles
 from .failure import guarded
 from .message_sink import MessageSink
-from .messages import Pmt, decode_fix, decode_status
+from .messages import Pmt, decode_fix, decode_observations, decode_status
 
 _GATHER_S = 0.02  # waking for each row would take the GIL from the receiver a thousand times a second
 
@@ -22,6 +22,8 @@ class pvt_sink(MessageSink):
 
     The optional `status` input adds satellites and notes to NMEA and HTML. `truth` is a CSV file or
     LAT,LON,HEIGHT. With `live`, CSV and NMEA can be followed as they grow. No path may be one of `inputs`.
+
+    A .obs file needs the receiver's `obs_interval_s`.
 
     `nmea_tcp`, a PORT on the loopback address or HOST:PORT, serves NMEA to gpsd and the like.
     `nmea_rate_hz` limits all NMEA; with 0, files get every epoch and TCP clients one a second.
@@ -67,9 +69,10 @@ class pvt_sink(MessageSink):
         messages = [message, *self.queued("pvt")]
         # A solver sends an epoch's status first, so by now it is here; GNU Radio keeps no order across ports.
         self._statuses += map(decode_status, self.queued("status"))
-        for fix in map(decode_fix, messages):
+        for each in messages:
+            fix = decode_fix(each)
             self._add_statuses(fix.t_s)
-            self._files.add(fix)
+            self._files.add(fix, decode_observations(each) if self._files.takes_observations else None)
 
     def _add_statuses(self, until_s: float) -> None:
         while self._statuses and self._statuses[0].t_s <= until_s:

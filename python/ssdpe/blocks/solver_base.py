@@ -52,7 +52,10 @@ class Solver(Guarded, gr.basic_block):
         if abs(now_s - self._reported) >= _REPORT_S or news != self._news:
             self._reported, self._news = now_s, news
             self._report(epoch, solution)
-        self.message_port_pub(symbol("pvt"), messages.encode_fix(solution.fix, solution.steering))
+        observations = epoch.output.observations if epoch.output else None
+        self.message_port_pub(
+            symbol("pvt"), messages.encode_fix(solution.fix, solution.steering, observations)
+        )
 
     def _report(self, epoch: Epoch, solution: Solution) -> None:
         status = self._engine.status(epoch, solution)

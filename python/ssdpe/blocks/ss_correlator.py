@@ -43,6 +43,7 @@ class ss_correlator(Guarded, gr.sync_block):
 
     It publishes `bank` for ssdpe_solver and `caf` for gsdpe_solver. A second solver's `pvt` goes to `pace`.
     A `samp_rate` or `bandwidth` of 0 is taken from the source's tags. `nav`, `time` and `near` are hints.
+    With `obs_interval_s`, the solver's `pvt` also carries observations for a RINEX file.
     """
 
     def __init__(
@@ -68,6 +69,7 @@ class ss_correlator(Guarded, gr.sync_block):
         troposphere: str = "saastamoinen",
         systems: SystemsArgument = "",
         interference: str = "auto",
+        obs_interval_s: float = 0.0,
     ) -> None:
         arguments = Arguments.of(locals())
         samp_rate, settings = arguments.rate_hz(), arguments.settings()

@@ -27,7 +27,11 @@ _GROUPS: Groups = {
         "near": ("LAT,LON[,HEIGHT]", "place within 100 km, in degrees and metres"),
     },
     "results": {
-        "output": ("FILE", "write .csv, .nmea, .gpx, .kml, .geojson or .html; may be given more than once"),
+        "output": (
+            "FILE",
+            "write .csv, .nmea, .gpx, .kml, .geojson, .html or .obs (RINEX); may be given more than once",
+        ),
+        "obs_interval": ("S", "time between the observations in a .obs file (default: 1)"),
         "truth": ("CSV|LAT,LON,HEIGHT", "report errors against this track or place"),
         "label": ("TEXT", "name of the track in result files"),
         "nmea_tcp": (
@@ -132,6 +136,7 @@ def _read_settings(path: Path, keys: tuple[str, ...]) -> dict[str, Any]:
 
 def receiver_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
     """Keyword arguments of ssdpe_receiver, without the hints."""
+    from ..io.results.files import wants_observations
     from ..io.values import parse_number, parse_switch
 
     arguments: dict[str, Any] = {
@@ -145,6 +150,10 @@ def receiver_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
     arguments |= {key: options[key] for key in ("exclude", "points", "systems") if key in options}
     if options.get("interference") is False:  # as YAML reads a bare off
         arguments["interference"] = "off"
+    if wants_observations(options.get("output", ())):
+        arguments["obs_interval_s"] = parse_number(options.get("obs_interval", 1.0), "--obs-interval", "s")
+        if not arguments["obs_interval_s"]:
+            raise SsdpeError("--obs-interval is 0: give from 0.1 to 3600 s")
     return arguments | {"single_grid": parse_switch(options.get("single_grid", False), "--single-grid")}
 
 

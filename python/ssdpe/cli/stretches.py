@@ -13,6 +13,7 @@ from ..acquisition.hints import Hints
 from ..api.recording import hints_at
 from ..blocks.recording_source import RecordingSource
 from ..blocks.running import FixCollector, learn_hints, make_receiver, solve_recording
+from ..gnss.errors import SsdpeError
 from ..gnss.results import Fix, Status
 from ..io.results import ResultFiles, Summary
 from ..io.values import parse_count
@@ -94,6 +95,11 @@ def solve_in_stretches(
     from ..study.workers import Workers
 
     info, first, arguments = source.info, source.first_index, receiver_arguments(options)
+    if "obs_interval_s" in arguments:
+        raise SsdpeError(
+            "a .obs file needs one unbroken run, in which the carriers' cycles are counted. "
+            "Leave out --jobs and --scheduler."
+        )
     make_receiver(arguments, hints)  # refuses bad settings before any worker starts
     jobs = parse_count(options["jobs"], "--jobs") if "jobs" in options else None
     shared = {

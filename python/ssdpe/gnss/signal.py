@@ -37,6 +37,7 @@ class Signal:
     data: Component
     pilot: Component | None = None
     chip: tuple[float, ...] = (1.0,)  # one chip's waveform in equal parts: (1,) is BPSK, (1, -1) is BOC(1,1)
+    rinex_code: str = "1C"  # band and attribute of its observations, which are the pilot's if there is one
 
     @property
     def components(self) -> tuple[Component, ...]:
@@ -126,4 +127,5 @@ BEIDOU_B1C = Signal(
     data=Component(b1c.data_code, 1 / 2),
     pilot=Component(b1c.pilot_code, 1j * math.sqrt(29 / 44), b1c.secondary_code),
     chip=_BOC_1_1,
+    rinex_code="1P",
 )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..dpe.bank import Bank, Curves
 from ..gnss.gpstime import GpsTime
+from ..gnss.observations import Observations
 from ..gnss.results import Status
 from ..numerics.arrays import FloatArray
 from .state import State
@@ -45,6 +46,7 @@ class CorrelatorOutput:
     curves: Curves | None = None
     # If the centre has just left a false Doppler lock: how far position and clock may have strayed meanwhile.
     strayed_m: FloatArray | None = None
+    observations: Observations | None = None  # if they are wanted and due; a solver only hands them on
 
 
 @dataclass(frozen=True)

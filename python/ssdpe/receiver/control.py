@@ -51,7 +51,13 @@ class Control:
         self._signal, self._epoch_s = next(iter(correlators)).signal, settings.epoch_s
         layouts, rounding = Layouts(correlators, settings, rate_hz), Rounding(self._signal, rate_hz)
         self._shared = Shared(
-            correlators, self.store, layouts, Cn0Estimator(), rounding, settings.elevation_mask_deg
+            correlators,
+            self.store,
+            layouts,
+            Cn0Estimator(),
+            rounding,
+            settings.elevation_mask_deg,
+            settings.obs_interval_s,
         )
         self.plan = SearchPlan(self.store, Locator(self.store, hints, rounding))
         self.jumps = ClockJumps(self._signal, rate_hz)
@@ -90,6 +96,8 @@ class Control:
             self._vector.centre = answer.state
             self.jumps.add(self.t_s - self._lag * self._epoch_s, answer.clock_jump_m)
             self._on(Event.FIX)
+        if answer.clock_jump_m and self._vector.observer:
+            self._vector.observer.interrupt()
         if answer.slipped and self._vector.sync.fault is Break.NONE:
             self._vector.sync.fault = Break.SLIP
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What a user can set, checked once for the blocks and for the command."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -42,6 +43,7 @@ class Settings:
     troposphere: str = TROPOSPHERES[0]
     systems: tuple[System, ...] = SYSTEMS
     interference: str = INTERFERENCE_MODES[0]
+    obs_interval_s: float = 0.0  # between RINEX observations; 0 for none
 
     def __post_init__(self) -> None:
         check_range("the epoch", self.epoch_s * 1e3, 2, 100, "ms")
@@ -51,6 +53,10 @@ class Settings:
         check_choice("the ionosphere model", self.ionosphere, IONOSPHERES)
         check_choice("the troposphere model", self.troposphere, TROPOSPHERES)
         check_choice("the interference mode", self.interference, INTERFERENCE_MODES)
+        if self.obs_interval_s:
+            check_range("the interval of the observations", self.obs_interval_s, 0.1, 3600, "s")
+            if abs(math.remainder(self.obs_interval_s, 1e-3)) > 1e-9:
+                raise SsdpeError("the interval of the observations must be a whole number of milliseconds")
         if self.bandwidth_hz is not None and not 0.5e6 <= self.bandwidth_hz <= MOST_RATE_HZ:
             raise SsdpeError(
                 f"the bandwidth is {self.bandwidth_hz:g} Hz: give from 0.5M to 500M, like 2M or 2e6"

@@ -2,7 +2,7 @@
 """Vector correlation: every satellite in view is correlated round one predicted state, epoch after epoch."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
 
@@ -13,7 +13,7 @@ from ..correlator.cn0 import Cn0Estimator, may_be_leak
 from ..correlator.curves import Curves, join
 from ..correlator.doppler_search import FAR_EVIDENCE, DopplerSearch, has_stepped
 from ..correlator.table import Correlator, Replicas
-from ..correlator.wipeoff import Correlation, correlate
+from ..correlator.wipeoff import Correlation, Wiped, correlate
 from ..dpe.bank import sample_bank
 from ..dpe.grid import Grid, search_power
 from ..dpe.power import Power, range_power
@@ -28,6 +28,8 @@ from ..navigation.epoch import AZIMUTH, CN0, ELEVATION, NO_DOPPLER, RANGE_SIGMA,
 from ..navigation.state import BIAS, DRIFT, TIME, VELOCITY, State
 from ..numerics.arrays import FloatArray
 from .layouts import Layouts
+from .modes import Break
+from .observables import Observer
 from .prediction import Predictor
 from .time_sync import TimeSync
 
@@ -48,6 +50,7 @@ class Shared:
     cn0: Cn0Estimator
     rounding: Rounding
     mask_deg: float
+    obs_interval_s: float
 
 
 class VectorCorrelator:
@@ -58,6 +61,7 @@ class VectorCorrelator:
         self.sync = TimeSync(lock, shared.store, start.vector.item(TIME))
         self.predictor: Predictor | None = None
         self.snr: dict[Satellite, float] = {}  # of the satellites present, as of the last poll
+        self.observer = Observer(shared.obs_interval_s) if shared.obs_interval_s else None
         self._shared = shared
         self._last: CorrelatorOutput | None = None
         self._level = self._best_level = 0.0
@@ -95,10 +99,15 @@ class VectorCorrelator:
             replicas, sky = self.predictor.predict(centre)
             groups = self._by_system(span, replicas)
 
-        curves = self._wipe_bits(groups, replicas, sky, span)
+        wiped = [self.sync.wipe(each, span.middle_s) for each in groups]
+        curves = self._wipe_bits(groups, wiped, replicas, sky, span)
         self._allow_for_rounding(curves, replicas, sky, span)
         bank = sample_bank(curves, shared.layouts.get(replicas.satellites, sky, span), groups[0].noise)
         self._last = CorrelatorOutput(self.sync.lock, centre, span.duration_s, sky, bank, curves, strayed_m)
+        if self.observer:
+            self.observer.add(self._last, groups, wiped)
+            if self.has_fix and self.sync.fault is Break.NONE:
+                return replace(self._last, observations=self.observer.observe(self._last))
         return self._last
 
     def _centre_at(self, clock_s: float) -> State:
@@ -149,10 +158,9 @@ class VectorCorrelator:
         return np.abs(change) * age_s
 
     def _wipe_bits(
-        self, groups: list[Correlation], replicas: Replicas, sky: FloatArray, span: Span
+        self, groups: list[Correlation], wiped: list[Wiped], replicas: Replicas, sky: FloatArray, span: Span
     ) -> Curves:
         """All satellites' curves, scaled to the first system's noise. Fills in the sky's strengths."""
-        wiped = [self.sync.wipe(each, span.middle_s) for each in groups]
         snr = self._shared.cn0.update(replicas.satellites, np.hstack([each.strength for each in wiped]))
         snr[may_be_leak(snr, replicas.doppler_hz, 0.5 / span.duration_s)] = 0
         sky[CN0], first, parts = snr / span.duration_s, 0, []

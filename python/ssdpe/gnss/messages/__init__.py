@@ -56,3 +56,4 @@ class Message:
     encode: Callable[[GpsTime, Ephemeris, Klobuchar | None, LeapSeconds], IntArray]
     as_broadcast: Callable[[Ephemeris], Ephemeris]  # rounded as it is sent
     carries: Callable[[Ephemeris], bool]  # whether that is no more than rounding
+    preamble: tuple[int, ...] = ()  # the first symbols of every unit; they tell a signal's polarity

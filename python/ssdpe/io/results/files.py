@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ...gnss.errors import SsdpeError
 from ...gnss.geoid import NO_GEOID, has_geoid
+from ...gnss.observations import Observations
 from ...gnss.place import Place
 from ...gnss.results import Fix, Status
 from ..typed.lists import PathName, PathNames, file_names
@@ -15,6 +16,7 @@ from ..typed.numbers import parse_number
 from .format import Format
 from .nmea import Nmea
 from .report import Report
+from .rinex_observations import RinexObservations
 from .rows import sound
 from .server import Server
 from .summary import Summary
@@ -31,6 +33,7 @@ _FORMATS: dict[str, type[Format]] = {
     ".kml": Kml,
     ".geojson": GeoJson,
     ".html": Report,
+    ".obs": RinexObservations,
 }
 SUFFIXES = tuple(_FORMATS)
 
@@ -68,6 +71,7 @@ class ResultFiles:
         known = load_truth(truth) if truth else None
         self.summary = Summary(known)
         self.summary.add_notes(known.notes if known else ())
+        self.takes_observations = wants_observations(outputs)
         self._lock = threading.Lock()
         self._closed = self._discarded = False
         self._files: dict[Target | Server, Format] = {}
@@ -87,7 +91,7 @@ class ResultFiles:
             self.discard()
             raise
 
-    def add(self, fix: Fix) -> None:
+    def add(self, fix: Fix, observations: Observations | None = None) -> None:
         """If one file cannot be written, the others still get the row and can be closed."""
         fix = sound(fix)
         with self._lock:
@@ -96,8 +100,11 @@ class ResultFiles:
             self.summary.add(fix)
             errors = []
             for target, form in list(self._files.items()):
+                text = (form.header() if self.summary.epochs == 1 else "") + form.row(fix)
+                text += form.observed(observations) if observations else ""
                 try:
-                    target.write((form.header() if self.summary.epochs == 1 else "") + form.row(fix))
+                    if not form.lack:
+                        target.write(text)
                 except SsdpeError as error:
                     del self._files[target]
                     errors.append(error)
@@ -113,10 +120,11 @@ class ResultFiles:
         with self._lock:
             files, self._files = self._files, {}
             self._closed = self._closed or bool(files)
+            self.summary.add_notes(tuple(form.lack for form in files.values() if form.lack))
             errors = []
             for target, form in files.items():
                 try:
-                    if self.summary.epochs:
+                    if self.summary.epochs and not form.lack:
                         target.commit(form.footer())
                 except Exception as error:
                     errors.append(error)
@@ -142,6 +150,10 @@ def _nmea_rate_hz(value: object) -> float:
     if not 0 <= rate_hz <= _MOST_RATE_HZ:
         raise SsdpeError(f"--nmea-rate must be from 0 to {_MOST_RATE_HZ:g} Hz, not {rate_hz:g}.")
     return rate_hz
+
+
+def wants_observations(names: PathNames) -> bool:
+    return any(_FORMATS.get(Path(name).suffix.lower()) is RinexObservations for name in output_names(names))
 
 
 def _as_paths(names: PathNames | None) -> list[Path]:

@@ -3,6 +3,7 @@
 
 from abc import ABC, abstractmethod
 
+from ...gnss.observations import Observations
 from ...gnss.results import Fix
 from .summary import Summary
 
@@ -12,6 +13,7 @@ class Format(ABC):
 
     followable = False  # valid without its footer, so that it can be read while it grows
     needs_geoid = False  # its heights are meant to be above sea level
+    lack = ""  # why there is nothing to write so far; for as long as it says so, the path is left alone
 
     def __init__(self, label: str, summary: Summary) -> None:
         """`summary` already holds a row, and the latest status, when `row` is called with it."""
@@ -22,6 +24,9 @@ class Format(ABC):
 
     @abstractmethod
     def row(self, fix: Fix) -> str: ...
+
+    def observed(self, observations: Observations) -> str:
+        return ""
 
     def footer(self) -> str:
         return ""
