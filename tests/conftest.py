@@ -1,9 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import os
 from pathlib import Path
 from uuid import uuid4
 
 import pytest
+from gnuradio.ssdpe.numerics.kernel_store import cache_root
 from hypothesis import settings
+
+os.environ["NUMBA_CACHE_DIR"] = str(cache_root())  # a test with a home of its own need not compile afresh
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

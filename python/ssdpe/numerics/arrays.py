@@ -20,14 +20,25 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _VECTOR_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 
+def cpu_has(feature: str) -> bool:
+    """Whether kernels may use a feature, by LLVM's name for it: "avx2", "avx512f", "neon".
+
+    As for numba, NUMBA_CPU_FEATURES replaces the processor's own list, and NUMBA_CPU_NAME=generic empties it.
+    The list is also empty on a host that LLVM cannot examine.
+    """
+    from numba.core import codegen, config
+
+    listed = getattr(config, "CPU_FEATURES", None)
+    flags = (codegen.get_host_cpu_features() if listed is None else listed).split(",")
+    return {flag[1:]: flag[:1] for flag in flags}.get(feature) == "+"
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
     import numba
 
     from . import compiling
 
-    compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
-    compiling.tie_cache_to_imports(compiled, function)
-    return cast(_Function, compiled)
+    return cast(_Function, compiling.cached(numba.njit(error_model="numpy", **options)(function)))
 
 
 def kernel(function: _Function) -> _Function:

@@ -1,28 +1,59 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Keeps the kernels' cache true to the source, and says when they are compiled, which takes a while."""
+"""Keeps compiled kernels by their content, and says when one is compiled, which takes a while.
+
+numba's own cache goes by a file's path and date. It misses a change in a kernel that another file's calls,
+and no two installations can share it.
+"""
 
 import logging
 import math
 import os
+import pickle
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
-from numba.core import event
+import llvmlite
+import numba
+import numpy as np
+from llvmlite.binding import address_of_symbol
+from numba.core import caching, config, event, serialize, sigutils
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
+
+from . import kernel_store
+from .fingerprint import Fingerprint
+
+_FORMAT = 1  # raise it whenever an entry's layout changes
+_CODE_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT", "USING_SVML")
+_PAUSE_S = 0.5  # compiles that follow each other sooner than this are one spell, to a display
+
+kernels: list[Any] = []  # of the modules imported so far
 
 
 class _Watcher(event.Listener):
-    last_s = -math.inf
+    def __init__(self) -> None:
+        self.last_s, self.depth = -math.inf, 0
+        self.report: Callable[[], None] | None = None
 
     def on_start(self, _: Any) -> None:
-        if self.last_s == -math.inf:
-            logging.getLogger("ssdpe").warning(
-                "ssdpe: compiling kernels for this processor. That takes up to a minute, but only once."
-            )
-        self.last_s = time.monotonic()
+        if self.last_s == -math.inf and self.report is None:
+            logging.getLogger("ssdpe").warning(f"ssdpe: compiling kernels for this processor. {_advice()}")
+        self.last_s, self.depth = time.monotonic(), self.depth + 1
 
     def on_end(self, _: Any) -> None:
-        self.last_s = time.monotonic()
+        self.last_s, self.depth = time.monotonic(), self.depth - 1
+        if self.report:
+            self.report()
+
+
+def _advice() -> str:
+    if kernel_store.writable_folder() is None:
+        return "Every run will, until NUMBA_CACHE_DIR names a writable folder."
+    return f"`{os.environ.get('SSDPE_COMMAND', 'ssdpe')} compile` does them all at once, for every later run."
 
 
 _watcher = _Watcher()
@@ -31,29 +62,93 @@ event.register("numba:compile", _watcher)
 
 def last_compile_s() -> float:
     """When the compiler was last at work, on the clock of `time.monotonic`."""
-    return _watcher.last_s
+    return time.monotonic() if _watcher.depth else _watcher.last_s
 
 
-_imports: dict[str, tuple[Any, ...]] = {}
+def is_compiling() -> bool:
+    return time.monotonic() - last_compile_s() < _PAUSE_S
 
 
-def _imported_by(function: Callable[..., Any]) -> tuple[Any, ...]:
-    """The constants and kernels that a function's module has when its first kernel is defined."""
-    if function.__module__ not in _imports:
-        found: list[Any] = []
-        for name, value in sorted(function.__globals__.items()):
-            inner = getattr(value, "py_func", None) or getattr(value, "_defn", None)
-            if inner is not None:
-                source = os.stat(inner.__code__.co_filename)
-                found.append((name, source.st_mtime, source.st_size, _imports.get(inner.__module__)))
-            elif isinstance(value, int | float):
-                found.append((name, value))
-        _imports[function.__module__] = tuple(found)
-    return _imports[function.__module__]
+@contextmanager
+def reporting(report: Callable[[], None]) -> Iterator[None]:
+    """Calls `report` after each compile, in place of the warning."""
+    _watcher.report = report
+    try:
+        yield
+    finally:
+        _watcher.report = None
 
 
-def tie_cache_to_imports(compiled: Any, function: Callable[..., Any]) -> None:
-    """numba watches only a kernel's own file, so after an upgrade it would keep old code from others."""
-    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if index is not None and hasattr(index, "_source_stamp"):
-        index._source_stamp = (index._source_stamp, _imported_by(function))
+class _Cache(caching.NullCache):
+    """One kernel's entries: a file for each set of argument types."""
+
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
+
+    @cached_property
+    def fingerprint(self) -> Fingerprint:
+        """Taken at the first call, when all that the kernel names is defined."""
+        versions = _FORMAT, sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
+        settings = [repr(getattr(config, name, None)) for name in _CODE_SETTINGS]
+        processor = self._kernel.targetctx.codegen().magic_tuple()
+        return Fingerprint(self._kernel, versions, np.__version__, settings, processor)
+
+    @property
+    def stem(self) -> str:
+        return f"{self._kernel.py_func.__code__.co_name.strip('<>')}-{self.fingerprint.digest}"
+
+    def _name(self, signature: Any) -> str:
+        return f"{self.stem}-{Fingerprint(*sigutils.normalize_signature(signature)).digest}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        content = kernel_store.read(self._name(signature))
+        if content is None:
+            self._name_apart()
+            return None
+        symbols, arguments, result = pickle.loads(content)
+        if arguments != tuple(sigutils.normalize_signature(signature)[0]):
+            return None  # a class that is made anew in each run
+        # Loading seldom needs the compiler's tables, which take longer to fill than all kernels to load.
+        rtsys.initialize(context)
+        if not all(map(address_of_symbol, symbols)):
+            context.refresh()
+        return CompileResult._rebuild(context, *result)
+
+    def _name_apart(self) -> None:
+        """The linker would confuse two closures of one function, if different runs had compiled them."""
+        function = self._kernel.py_func
+        if function.__closure__:
+            function.__qualname__ = self.stem.replace("-", "_")
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:  # addresses that hold only in this run
+            return
+        module = result.library._final_module
+        outside = (
+            value.name for value in (*module.functions, *module.global_variables) if value.is_declaration
+        )
+        entry = list(filter(address_of_symbol, outside)), tuple(result.signature.args), result._reduce()
+        kernel_store.write(self._name(signature), serialize.dumps(entry))
+
+
+def cached(kernel: Any) -> Any:
+    if not config.DISABLE_JIT:
+        kernel._cache = _Cache(kernel)
+        kernels.append(kernel)
+    return kernel
+
+
+def _with_callees(callers: list[Any]) -> set[Any]:
+    """A kernel's compiled code holds that of the kernels it calls."""
+    return {callee for kernel in callers for callee in kernel._cache.fingerprint.kernels}
+
+
+def in_memory() -> set[Any]:
+    """The kernels that this program has compiled or loaded."""
+    return _with_callees([kernel for kernel in kernels if kernel.overloads])
+
+
+def on_disk() -> set[Any]:
+    """The kernels that the cache holds, for some types of argument."""
+    stems = {name.rpartition("-")[0] for name in kernel_store.names()}
+    return _with_callees([kernel for kernel in kernels if kernel._cache.stem in stems])

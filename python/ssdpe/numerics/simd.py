@@ -10,12 +10,12 @@ from functools import partial, reduce, wraps
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .arrays import ComplexArray
+from .arrays import ComplexArray, cpu_has
 
 LANES = 8  # complex samples in a vector
 CLASSES = 4  # with an even number of samples per chip, chips this far apart are whole vectors apart
@@ -109,7 +109,7 @@ def _window_sum(vectors: int) -> Any:
 
 
 # Two sums for each vector must fit in the registers, or nearly.
-MOST_VECTORS = 6 if binding.get_host_cpu_features().get("avx512f") else 2
+MOST_VECTORS = 6 if cpu_has("avx512f") else 2
 window_sum_most, window_sum_5, window_sum_4, window_sum_1 = map(_window_sum, (MOST_VECTORS, 5, 4, 1))
 
 
