@@ -36,7 +36,7 @@ for name in ssdpe.__all__:
 print(ssdpe.__path__[0])
 """
 CACHED_KERNEL = """
-from ..gnss.arrays import kernel
+from ..numerics.arrays import kernel
 
 @kernel
 def twice(x):
@@ -147,7 +147,7 @@ def check_kernel_cache_when_read_only(machine, python, package):
     finally:
         machine.run("chmod", "-R", "u+w", package)
     assert runs == ["42 0\n", "42 1\n"]
-    assert any((machine.home / ".cache/numba").rglob("twice*.nbi"))
+    assert any((machine.home / ".cache/ssdpe/kernels").glob("twice-*"))
 
 
 def test_wheel(machine, source, tmp_path):
@@ -216,7 +216,8 @@ def first_runs(machine):
     with machine.start(checkout / "run", "--version") as killed:
         assert any("installing the Python packages" in line for line in killed.stderr)
         os.killpg(killed.pid, signal.SIGKILL)
-    both = [machine.start(checkout / "run", "--version") for _ in range(2)]
+    kernels = os.environ["NUMBA_CACHE_DIR"]  # this installation's, which the set-up can share
+    both = [machine.start(checkout / "run", "--version", NUMBA_CACHE_DIR=kernels) for _ in range(2)]
     return checkout, [process.communicate(timeout=300) for process in both]
 
 
@@ -244,6 +245,7 @@ def test_run_keeps_folder_arguments_and_input_across_a_new_set_up(machine, check
     project.write_text(project.read_text().replace("\ndependencies = [", '\ndependencies = ["packaging",'))
     redone = machine.run("./link", "a b", "", cwd=tmp_path, stdin="samples", status=7)
     assert redone.stdout == expected
+    assert "['compile', '--if-needed']" in redone.stderr
     assert "installing the Python packages" in redone.stderr and "making" not in redone.stderr
 
 

@@ -19,7 +19,8 @@ def application():
 
 
 @pytest.fixture
-def display(application):
+def display(application, monkeypatch):
+    monkeypatch.setattr("gnuradio.ssdpe.blocks.display.board.is_compiling", lambda: False)
     block = ssdpe.pvt_display(label="<b>roof</b>")
     block.claim_errors()
     return block
@@ -48,6 +49,12 @@ def show(display, rows=(), statuses=(), surfaces=()):
 
 def coloured(pixels, colour):
     return np.argwhere(pixels == int(colour[1:], 16))
+
+
+def test_a_compile_is_shown(display, monkeypatch):
+    monkeypatch.setattr("gnuradio.ssdpe.blocks.display.board.is_compiling", lambda: True)
+    show(display)
+    assert "Compiling kernels" in display.qwidget().headline.text()
 
 
 def test_empty(display):

@@ -105,12 +105,13 @@ def test_a_second_copy_of_the_module(copy):
 
 def test_nowhere_to_cache_kernels(copy, tmp_path, monkeypatch):
     # Files where the folders should be stop root too.
-    (copy / "gnss/__pycache__").touch()
+    (copy / "numerics/__pycache__").touch()
     (tmp_path / ".cache").touch()
     finding = doctor.check_kernel_cache()
     assert finding.level == "FAULT" and "NUMBA_CACHE_DIR" in finding.cure
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "kernels"))
-    assert doctor.check_kernel_cache().level == "ok"
+    finding = doctor.check_kernel_cache()
+    assert finding.level == "note" and finding.cure.endswith(" compile") and str(tmp_path) in finding.text
 
 
 def test_blocks_outside_the_block_path(monkeypatch):

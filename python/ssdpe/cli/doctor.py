@@ -31,7 +31,12 @@ gi.require_version("Gtk", "3.0")
 gi.require_version("PangoCairo", "1.0")
 gi.require_foreign("cairo", "Context")
 """
-_CACHE_FOLDER = "from gnuradio.ssdpe.numerics.arrays import kernel; print(kernel(kernel).stats.cache_path)"
+_KERNELS = """
+import json
+from gnuradio.ssdpe.cli.compile import every_kernel, missing_kernels
+from gnuradio.ssdpe.numerics.kernel_store import writable_folder
+print(json.dumps([str(writable_folder() or ""), len(missing_kernels()), len(every_kernel())]))
+"""
 _QT = """
 from PyQt5 import QtCore, QtWidgets
 from gnuradio import qtgui
@@ -113,13 +118,17 @@ def check_module() -> Finding:
 
 
 def check_kernel_cache() -> Finding:
-    folder = probe(_CACHE_FOLDER)
-    if folder.ok:
-        return Finding("ok", folder.text)
-    if "cannot cache" in folder.text:
-        text = "neither the module's folder nor the user's cache folder is writable"
+    answer = probe(_KERNELS)
+    if not answer.ok:
+        return Finding("FAULT", answer.text, pip_command(["numba"], "--force-reinstall"))
+    folder, missing, count = json.loads(answer.text)
+    if not missing:
+        return Finding("ok", f"all {count} kernels are compiled" + (f", in {folder}" if folder else ""))
+    if not folder:
+        text = "neither the user's cache folder nor the module's folder is writable"
         return Finding("FAULT", text, "Set NUMBA_CACHE_DIR to a writable folder.")
-    return Finding("FAULT", folder.text, pip_command(["numba"], "--force-reinstall"))
+    text = f"{missing} of {count} kernels are not in {folder}, so a run may pause to compile them"
+    return Finding("note", text, f"{os.environ.get('SSDPE_COMMAND', 'ssdpe')} compile")
 
 
 def check_block_path() -> Finding:
@@ -195,7 +204,7 @@ _CHECKS: dict[str, tuple[Callable[[], Finding], tuple[str, ...]]] = {
     "numpy": (check_numpy, ()),
     "packages": (check_packages, ("numpy",)),
     "module": (check_module, ()),
-    "kernel cache": (check_kernel_cache, ("numpy", "packages", "module")),
+    "kernel cache": (check_kernel_cache, ("GNU Radio", "numpy", "packages", "module")),
     "block path": (check_block_path, ("GNU Radio", "numpy")),
     "Companion": (check_companion, ("GNU Radio", "numpy", "packages")),
     "Qt": (check_qt, ("GNU Radio", "numpy")),

@@ -22,6 +22,7 @@ _COMMANDS = {
     "study": "run the paper's experiments",
     "design": "pick the fewest sampling points that keep the bound",
     "benchmark": "time this receiver against gnss-sdr",
+    "compile": "compile all kernels now, so that no later run waits for that",
     "doctor": "check the installation",
 }
 _modules: list[object] = []

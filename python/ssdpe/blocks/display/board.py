@@ -9,6 +9,7 @@ from ...io.results.constellations import counts
 from ...io.results.history import Trail
 from ...io.results.rows import place, sound, utc
 from ...io.results.summary import Summary
+from ...numerics.compiling import is_compiling
 from ..messages import Pmt, decode_fix, decode_status, decode_surface
 
 Port = Literal["pvt", "status", "surface"]
@@ -53,6 +54,8 @@ class Board:
         row, status = self.summary.latest, self.summary.status
         if self.fix is not None:
             return "Fix"
+        if is_compiling():
+            return "Compiling kernels; the command 'ssdpe compile' does them all in advance"
         if row is None and status is None:
             return "Waiting for the receiver"
         state = f" ({status.state})" if status else ""

@@ -21,7 +21,7 @@ _WIDE_TYPES = {("FP", 32): ">f4", ("FP", 64): ">f8", ("TC", 32): ">i4"}
 _FORMAT = re.compile(r"(if)(n?)|(i)(n?)(q)(n?)|(q)(n?)(i)(n?)")
 
 
-class _Fields(Codec):
+class Fields(Codec):
     """Each value is `bits` wide and begins at one of `starts` in the bytes `order` of a group.
 
     `starts` is (sample, part): I and then Q, or one real part. `signs` multiply the parts.
@@ -147,4 +147,4 @@ def stream_codec(block: Node, chunk: Node, stream: Node, mirrored: bool) -> Code
     if isinstance(coding, str) and (starts % 8).any():
         raise stream.unsupported(f"values of {bits} bits that do not begin on a byte")
     order = sum(sizes[: chunks.index(chunk)]) + _byte_order(chunk)
-    return _Fields(sum(sizes), order, starts, bits, coding, signs)
+    return Fields(sum(sizes), order, starts, bits, coding, signs)
