@@ -57,6 +57,12 @@ def test_no_row_is_lost(tmp_path, stop_early):
     assert len(json.loads((tmp_path / "a.geojson").read_text())["features"]) == 500
 
 
+def test_a_rinex_file_without_observations_names_the_receiver_s_setting(tmp_path, capsys):
+    run(sink := ssdpe.pvt_sink([tmp_path / "a.obs", tmp_path / "a.csv"]), drive("xxx"))
+    assert sink.error is None and [path.name for path in tmp_path.iterdir()] == ["a.csv"]
+    assert capsys.readouterr().err.count("obs_interval_s") == 1
+
+
 def test_nmea_is_served_over_tcp():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         address = listener.getsockname()

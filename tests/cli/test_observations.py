@@ -9,6 +9,7 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 from engine import rms
+from gnuradio import ssdpe
 from gnuradio.ssdpe.cli.main import main
 from gnuradio.ssdpe.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
@@ -99,6 +100,12 @@ def test_live_writes_what_solve_does(drive, tmp_path):
         for path in (live, solved)
     )
     assert len(ours) >= 20 and ours == pytest.approx(theirs, rel=0, abs=0.05)
+
+
+def test_python_programs_get_observations_too(drive):
+    arguments = {"nav": drive.nav, "time": "2190:555025", "near": "48.1,11.6", "duration_s": 3.2}
+    epochs = ssdpe.epochs(drive.recording, format="ci1", samp_rate=2.048e6, obs_interval_s=1, **arguments)
+    assert [each.observations.time.tow_s for each in epochs if each.observations] == [555026, 555027]
 
 
 def test_a_run_too_short_for_the_time_of_week_says_so_and_keeps_the_old_file(drive, tmp_path, capsys):

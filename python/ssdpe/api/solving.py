@@ -51,6 +51,7 @@ class Epoch:
         self.status = status
         self.satellites = satellite_names(output) if output else ()
         self.centre_m = output.centre.vector[:3].copy() if output else None  # ECEF
+        self.observations = output.observations if output else None
         self._output, self._estimates, self._domains = output, solution.estimates, domains
 
     @property

@@ -3,6 +3,7 @@
 
 import atexit
 import math
+import sys
 import time
 from collections import deque
 from collections.abc import Mapping
@@ -10,6 +11,7 @@ from collections.abc import Mapping
 from ..gnss.place import Place
 from ..gnss.results import Status
 from ..io.results.files import PathName, PathNames, ResultFiles
+from ..io.results.rinex_observations import NO_OBSERVATIONS
 from .failure import guarded
 from .message_sink import MessageSink
 from .messages import Pmt, decode_fix, decode_observations, decode_status
@@ -100,3 +102,5 @@ class pvt_sink(MessageSink):
                 self._files.close()
         except Exception as error:
             self.fail(error)
+        if NO_OBSERVATIONS in self.summary.notes and not self._claimed:  # the command prints the notes itself
+            print(f"pvt_sink: {NO_OBSERVATIONS}", file=sys.stderr)

@@ -15,6 +15,10 @@ from .summary import Summary
 _KINDS = "CLDS"  # pseudorange, phase, Doppler and C/N0
 _LOST_LOCK, _HALF_CYCLE = 1, 2  # bits of the loss-of-lock indicator
 _WIDTH = 14
+NO_OBSERVATIONS = (
+    "there are no RINEX observations, so no .obs file was written. They begin once there is a fix and the "
+    "time of week has been read, which takes up to 13 s. In a flowgraph, set the receiver's obs_interval_s."
+)
 
 
 class RinexObservations(Format):
@@ -24,11 +28,7 @@ class RinexObservations(Format):
 
     def __init__(self, label: str, summary: Summary) -> None:
         super().__init__(label, summary)
-        self.lack = (
-            "there are no RINEX observations, so no .obs file was written. They begin once there is a fix "
-            "and the time of week has been read, which takes up to 13 s. In a flowgraph, set the receiver's "
-            "obs_interval_s."
-        )
+        self.lack = NO_OBSERVATIONS
 
     def row(self, fix: Fix) -> str:
         return ""
