@@ -49,7 +49,7 @@ def test_a_copy_elsewhere_shares_the_cache_until_a_called_kernel_changes(tmp_pat
 
 def test_a_kernel_that_needs_more_of_numba_loads_too(tmp_path):
     (tmp_path / "words.py").write_text(HEAD + "@kernel\ndef f(x): return hash(x) == hash(x + '')")
-    code = "import words; print(words.f('a'))"
+    code = "import sys, words; print(words.f('a') and 'numba.np.linalg' in sys.modules)"
     assert [run(code, tmp_path), run(code, tmp_path)] == [("True", True), ("True", False)]
 
 
@@ -140,3 +140,18 @@ print(arrays.cpu_has("avx512f"), arrays.kernel(lambda x: x + 1)(1))
 def test_features_can_be_limited(monkeypatch):
     monkeypatch.setattr(numba.config, "CPU_FEATURES", "+avx2,+avx512f,-avx512f")
     assert [cpu_has(name) for name in ("avx2", "avx512f", "neon")] == [True, False, False]
+
+
+def test_a_loaded_kernel_raises_its_errors_and_serves_a_new_caller(tmp_path):
+    (tmp_path / "filling.py").write_text(
+        HEAD + "@kernel\ndef fill(a, b): a[:] = b\n@kernel\ndef first(a, b): fill(a, b); return a[0]"
+    )
+    start = "import sys, numpy as np\nfrom filling import *\na = np.zeros(3)\n"
+    misuse = (
+        start
+        + "try: fill(a, np.ones(2))\nexcept ValueError as e: print(e, 'numba.np.arrayobj' in sys.modules)"
+    )
+    (cold, compiled), (warm, compiled_again) = run(misuse, tmp_path), run(misuse, tmp_path)
+    assert compiled and not compiled_again
+    assert "cannot assign slice" in cold and warm == cold.replace("True", "False")
+    assert run(start + "fill(a, a); print(first(a, a + 5))", tmp_path) == ("5.0", True)

@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ..api.solving import solve
 from ..api.warm_up import warm_up
 from ..gnss.errors import SsdpeError
 from ..gnss.messages.inav.coding import decode_page, encode_page
@@ -22,7 +21,6 @@ from ..io.readers.codecs import BitStream
 from ..io.readers.ion_layout import Fields
 from ..sim.case import write_case
 from ..sim.scenario import Scenario
-from ..sim.simulator import Simulator
 from ..study import run_experiment
 from ..study.benchmark.stages import peak_multiply_adds
 from .main import main
@@ -69,23 +67,18 @@ def _grid_search(folder: Path) -> None:
     )
 
 
-def _jammers(_: Path) -> None:
-    scenario = Scenario(duration_s=0.8, cn0_dbhz=50)
-    simulator = Simulator(scenario)
-    samples = np.empty(simulator.info.length, np.complex64)
-    simulator.read_into(0, samples)
-    _, tone, sweep, pulses = np.array_split(samples, 4)
-    index, strength = np.arange(len(tone)), 20 * samples.std()
+def _jammers(folder: Path) -> None:
+    recording, hints = _recording(folder, "cf32", Scenario(duration_s=0.8))
+    path = str(recording[0])
+    samples = np.fromfile(path, np.complex64)
+    clean, tone, sweep, pulses = samples.reshape(4, -1)
+    index, strength = np.arange(len(clean)), 20 * clean.std()
+    clean[-2000:-1000] = np.nan
     tone += strength * np.exp(0.3j * index)
     sweep += strength * np.exp(1j * np.pi * (index % 400) ** 2 / 400)
-    pulses[np.arange(len(pulses)) % 4000 < 100] *= 30
-    solve(
-        samples,
-        samp_rate=scenario.rate_hz,
-        nav=simulator.navigation,
-        time=simulator.start,
-        near=scenario.place,
-    )
+    pulses[index % 4000 < 100] *= 30
+    samples.tofile(path)
+    _command("solve", *recording, *hints)
 
 
 def _rare_formats(_: Path) -> None:

@@ -8,7 +8,6 @@ and no two installations can share it.
 import logging
 import math
 import os
-import pickle
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -19,15 +18,11 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from llvmlite.binding import address_of_symbol
-from numba.core import caching, config, event, serialize, sigutils
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
+from numba.core import caching, config, event, sigutils
 
-from . import kernel_store
+from . import kernel_store, machine_code
 from .fingerprint import Fingerprint
 
-_FORMAT = 1  # raise it whenever an entry's layout changes
 _CODE_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT", "USING_SVML")
 _PAUSE_S = 0.5  # compiles that follow each other sooner than this are one spell, to a display
 
@@ -88,7 +83,7 @@ class _Cache(caching.NullCache):
     @cached_property
     def fingerprint(self) -> Fingerprint:
         """Taken at the first call, when all that the kernel names is defined."""
-        versions = _FORMAT, sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
+        versions = machine_code.FORMAT, sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
         settings = [repr(getattr(config, name, None)) for name in _CODE_SETTINGS]
         processor = self._kernel.targetctx.codegen().magic_tuple()
         return Fingerprint(self._kernel, versions, np.__version__, settings, processor)
@@ -102,17 +97,10 @@ class _Cache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         content = kernel_store.read(self._name(signature))
-        if content is None:
+        result = content and machine_code.load(content, sigutils.normalize_signature(signature)[0], context)
+        if result is None:
             self._name_apart()
-            return None
-        symbols, arguments, result = pickle.loads(content)
-        if arguments != tuple(sigutils.normalize_signature(signature)[0]):
-            return None  # a class that is made anew in each run
-        # Loading seldom needs the compiler's tables, which take longer to fill than all kernels to load.
-        rtsys.initialize(context)
-        if not all(map(address_of_symbol, symbols)):
-            context.refresh()
-        return CompileResult._rebuild(context, *result)
+        return result
 
     def _name_apart(self) -> None:
         """The linker would confuse two closures of one function, if different runs had compiled them."""
@@ -121,14 +109,8 @@ class _Cache(caching.NullCache):
             function.__qualname__ = self.stem.replace("-", "_")
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if result.library.has_dynamic_globals:  # addresses that hold only in this run
-            return
-        module = result.library._final_module
-        outside = (
-            value.name for value in (*module.functions, *module.global_variables) if value.is_declaration
-        )
-        entry = list(filter(address_of_symbol, outside)), tuple(result.signature.args), result._reduce()
-        kernel_store.write(self._name(signature), serialize.dumps(entry))
+        if not result.library.has_dynamic_globals:  # addresses that hold only in this run
+            kernel_store.write(self._name(signature), machine_code.dump(result))
 
 
 def cached(kernel: Any) -> Any:
