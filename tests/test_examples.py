@@ -26,7 +26,8 @@ def scripts(tmp_path_factory):
     environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
     command = [sys.executable, shutil.which("grcc"), "-o", folder, *FLOWGRAPHS]
     result = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=PATIENCE_S)
-    assert result.returncode == 0 and "Warning" not in result.stdout, result.stdout + result.stderr
+    said = result.stdout.replace("Warning: The block 'throttle' is deprecated", "")  # 3.10.5 has no other
+    assert result.returncode == 0 and "Warning" not in said, result.stdout + result.stderr
     return folder
 
 
@@ -79,7 +80,7 @@ def test_live_rtlsdr_on_a_stand_in(scripts, shared, tmp_path):
         (fixes,) = run_until(scripts / "live_rtlsdr.py", words, [table], 1, radio.environment)
     assert case.errors_m(fixes).max() < 50
     assert [radio.settings[key][-1] for key in ("frequency", "rate", "gain")] == [1575420000, 2048000, 400]
-    assert radio.settings["bias"] == [1, 0]
+    assert radio.settings["bias"][-2:] == [1, 0]  # newer source blocks first switch it off
 
 
 def test_the_scenario_and_the_settings(tmp_path):

@@ -31,7 +31,9 @@ FLOWGRAPH_VARIABLES = {"samp_rate": "4e6"}
 @pytest.fixture(scope="module")
 def platform(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("grc") / "cache.json"))
+        module, file = inspect.getmodule(Platform), str(tmp_path_factory.mktemp("grc") / "cache.json")
+        cache = module.Cache
+        patch.setattr(module, "Cache", lambda _, **options: cache(file, **options))
         platform = Platform(version=gr.version(), prefs=gr.prefs())
         folders = gr.prefs().get_string("grc", "global_blocks_path", "").split(os.pathsep)
         needed = ("options.block.yml", "variable.block.yml", "*.domain.yml")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from flowgraphs import finish
 from gnuradio import gr, ssdpe
+from threadpoolctl import threadpool_info
 
 
 def receive(source, receiver, assisted=False):
@@ -66,6 +67,8 @@ print(during, threads() == before)
 
 
 def test_blas_has_one_thread_during_each_run_and_its_own_number_after():
+    if not any(pool["user_api"] == "blas" for pool in threadpool_info()):
+        pytest.skip("this BLAS has no threads")
     env = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
     said = subprocess.check_output([sys.executable, "-c", WATCH_BLAS], env=env, text=True, timeout=240)
     assert said == "{1} True\n"
