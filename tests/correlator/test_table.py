@@ -1,14 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The table correlator against sample-by-sample sums."""
 
+import threading
+
 import numpy as np
 import pytest
 from gnuradio.ssdpe.correlator.curves import wipe_bits
+from gnuradio.ssdpe.correlator.period import PULSE_LEAD
 from gnuradio.ssdpe.correlator.table import Correlator, Replicas
 from gnuradio.ssdpe.dpe.sampling import Design, geometry, reach, replica_offsets
 from gnuradio.ssdpe.frontend.resampling import Resampler, samples_per_chip
 from gnuradio.ssdpe.gnss.constants import LIGHT_MS_M
 from gnuradio.ssdpe.gnss.systems import satellite_of
+from gnuradio.ssdpe.numerics import threads
 from hypothesis import given
 from hypothesis import strategies as st
 from synthetic import SIGNAL, replica, sky
@@ -73,6 +77,50 @@ def test_peak_lies_at_the_true_delay_whatever_the_sample_phase(code_periods, dop
     curves, _ = curves_of(correlator, samples, 0.003, 3, code_periods, doppler_hz)
     early, prompt, late = np.abs(curves.at_ranges(np.array([[-140.0, 0.0, 140.0]]))[0])
     assert abs(late - early) / prompt * SIGNAL.chip_m / 2 < 1.0
+
+
+def slow_lags(correlator, samples, duration_s, replicas, table, row):
+    """One whole millisecond at each whole-sample lag, sample by sample."""
+    (satellite,), (code_ms,), (doppler_hz,) = replicas.satellites, replicas.code_ms, replicas.doppler_hz
+    signal, per_chip = satellite.signal, correlator.per_chip
+    seconds, ms = epoch_times(correlator, duration_s), table.first_ms[0] + row
+    count, wiped = signal.chips_per_ms * per_chip, samples * np.exp(-2j * np.pi * doppler_hz * seconds)
+    middle_s = (ms + 0.5 - code_ms) / 1e3 / (1 + doppler_hz / signal.carrier_hz)
+    start = int((middle_s - seconds[0]) * correlator.rate_hz - count / 2 + 0.5)
+    wave = np.kron(signal.data.code(satellite.number), np.repeat(signal.chip, per_chip // len(signal.chip)))
+    taken = np.arange(count) - PULSE_LEAD + round(PULSE_LEAD / per_chip) * per_chip
+    lags = np.arange(table.lags.shape[2] - 1) - table.reach - PULSE_LEAD
+    sums = [wiped[start + taken] @ wave[(ms * count + taken - lag) % len(wave)] for lag in lags]
+    return np.array(sums) * table.share[0, row] / count
+
+
+@pytest.mark.parametrize("per_chip", [2, 4, 6, 12, 20, 30, 42])
+@pytest.mark.parametrize(
+    ("prn", "reach_m", "doppler_hz"), [(7, 410, -1.6e5), (311, 410, 3e3), (423, 1900, 0.0)]
+)
+def test_every_lag_equals_a_direct_sum(per_chip, prn, reach_m, doppler_hz):
+    satellite = satellite_of(prn)
+    correlator = Correlator(satellite.signal, per_chip, reach_m)
+    samples = noise(len(epoch_times(correlator, 0.003))).astype(np.complex64)
+    replicas = Replicas((satellite,), np.array([17.3172]), np.array([doppler_hz]))
+    table = correlator.correlate(samples, 0.003, replicas)
+    for row in (1, 2):
+        direct = slow_lags(correlator, samples, 0.003, replicas, table, row)
+        assert np.abs(table.lags[0, row, :-1] - direct).max() < 1e-4 * np.abs(direct).max()
+    at_replica = wipe_bits(table, np.ones(table.prompts.shape), 1.0).at_ranges(np.zeros((1, 1)))
+    assert at_replica.item() == pytest.approx(table.prompts.sum(), abs=1e-4 * np.abs(direct).max())
+
+
+def test_table_is_the_same_for_any_number_of_threads(monkeypatch):
+    correlator = Correlator(SIGNAL, 30, 410.0)
+    samples = noise(len(epoch_times(correlator, 0.02))).astype(np.complex64)
+    replicas = Replicas(tuple(map(satellite_of, range(1, 25))), np.arange(24) * 0.37, np.arange(24) * 311.0)
+    tables = []
+    for cores in (1, 2, 7):
+        monkeypatch.setattr(threads, "all_cores", lambda cores=cores: cores)
+        tables.append(correlator.correlate(samples, 0.02, replicas))
+    assert any(each.name.startswith("ssdpe") for each in threading.enumerate())
+    assert all(np.array_equal(*pair) for table in tables[1:] for pair in zip(table, tables[0]))
 
 
 def test_noise_estimate_is_the_variance_of_a_correlation():

@@ -32,10 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..io.values import parse_count
+    from ..numerics.threads import all_cores
     from ..receiver.settings import check_choice
     from ..study.benchmark.suite import PARTS, Suite
     from ..study.cases import Case
-    from ..study.workers import all_cores
 
     for part in args.parts:
         check_choice("the part", part, PARTS)

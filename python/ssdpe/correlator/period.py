@@ -1,53 +1,65 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One satellite's correlation over one millisecond: the heart of the correlator."""
+"""One satellite's correlation over one millisecond: the heart of the correlator.
 
+The samples are cut into rows one chip long. A row counts towards every lag, with the sign of one of a few
+neighbouring chips. Those signs form few patterns, so each row is added just once, to the bin of its pattern.
+Signed sums of the bins then give the correlation at each shift by whole chips, for each sample of a row.
+"""
+
+import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import ComplexArray, FloatArray, vector_kernel
+from ..numerics.arrays import ComplexArray, FloatArray, IntArray, inner_kernel, vector_kernel
 from ..numerics.interpolation import windowed_sinc
-from ..numerics.simd import (
-    CLASSES,
-    LANES,
-    MOST_VECTORS,
-    add_rows,
-    dot,
-    sliding_sum,
-    window_sum_1,
-    window_sum_4,
-    window_sum_5,
-    window_sum_most,
-)
+from ..numerics.simd import LANES, ROW_WIDTHS, bin_rows, fill_signed_sums, take_signed_sums
 
 PULSE_TAPS = 12
 PULSE_LEAD = PULSE_TAPS // 2 - 1  # taps before the one at offset 0
 PULSE_PHASES = 1024
+PATTERN_CHIPS = 8  # a pattern is a byte
+
+_MOST_BINNED = 1024  # samples in one set of bins; more take longer to add up than a second pass does
 
 
 class Window(NamedTuple):
-    """What a correlator does alike for every chip."""
+    """What a correlator does alike for every chip. Shift 0 gives the earliest lags."""
 
     per_chip: int  # samples
-    width: int  # samples that each chip is summed over, to give all lags
     reach: int  # whole samples of lag on either side of the replica
+    width: int  # samples of a row that are taken at once
+    sets: int  # of bins, filled in one pass; two where rows are so short that a pass costs more than a set
+    bits: int  # shifts that a set of bins tells apart
+    shifts: int
+    prompt_shift: int  # the first that a band-limited chip at the replica's delay touches
+    prompt_shifts: int
+    own_shift: int  # the one whose chip gives a row its number
     piece_chips: int
     chip: FloatArray  # its waveform, in equal parts
     pulses: FloatArray
-    sample_m: float
-    rate_hz: float
 
 
 class Run(NamedTuple):
     """Chips [begin, end) of one millisecond of one satellite."""
 
-    first: int  # the sample at which the window of chip 0 begins
+    first: int  # the sample at which row 0 begins
     begin: int
     end: int
-    prompt_lag: float
-    weights: ComplexArray  # each chip, times the carrier there
-    rotation: ComplexArray  # the carrier along the window, scaled
+    fraction: float  # of a sample, by which the replica lies after lag `reach + PULSE_LEAD`
+    patterns: IntArray  # see `code_patterns`; from that of row 0 at shift `shifts`
+    along_code: ComplexArray  # the carrier at the start of each row
+    along_row: ComplexArray  # the carrier within a row
+    scale: complex
+
+
+class Scratch(NamedTuple):
+    bins: ComplexArray  # (set, pattern and sample); zero between runs
+    replicas: ComplexArray  # (pattern and sample): the band-limited replica over a row
+    rows: ComplexArray  # (shift and sample)
+    taps: FloatArray  # (lag): one band-limited chip
+    total: ComplexArray  # (lag): the correlation with one sample of each chip
 
 
 @cache
@@ -60,98 +72,146 @@ def pulse_table() -> FloatArray:
     return (taps / taps.sum(1, keepdims=True)).astype(np.float32)
 
 
+def plan_window(per_chip: int, reach: int, chips_per_ms: int, chip: FloatArray) -> Window:
+    width = next((each for each in ROW_WIDTHS if each >= per_chip), ROW_WIDTHS[-1])
+    sets, prompt_shift = 2 if width == ROW_WIDTHS[0] else 1, math.ceil(reach / per_chip)
+    pulse = per_chip + PULSE_TAPS - 1
+    needed = prompt_shift + math.ceil((pulse + reach) / per_chip)
+    passes = math.ceil(needed / sets / min(int(math.log2(_MOST_BINNED / width)), PATTERN_CHIPS))
+    bits = math.ceil(needed / sets / passes)
+    return Window(
+        per_chip,
+        reach,
+        width,
+        sets,
+        bits,
+        shifts=passes * sets * bits,
+        prompt_shift=prompt_shift,
+        prompt_shifts=math.ceil(pulse / per_chip),
+        own_shift=prompt_shift + round(PULSE_LEAD / per_chip),
+        piece_chips=max(n for n in range(1, 129) if chips_per_ms % n == 0),
+        chip=chip,
+        pulses=pulse_table(),
+    )
+
+
+def code_patterns(code: FloatArray, shifts: int, own_shift: int) -> IntArray:
+    """Bit b of item `n + shifts - m` is set if row n counts negatively at shift m + b."""
+    chips = np.arange(len(code) + shifts)[:, None] + (own_shift - shifts) - np.arange(PATTERN_CHIPS)
+    return np.packbits(code[chips % len(code)] < 0, axis=1, bitorder="little")[:, 0]
+
+
 @vector_kernel
-def _fill_prompt_taps(taps: ComplexArray, window: Window, run: Run) -> tuple[int, int]:
-    """A band-limited chip at the prompt, times the carrier; and the part of `taps` that it takes."""
-    whole, chip, part = int(run.prompt_lag), window.chip, window.per_chip // len(window.chip)
-    pulse = window.pulses[int((run.prompt_lag - whole) * PULSE_PHASES + 0.5)]
-    low, count = whole - PULSE_LEAD, window.per_chip + PULSE_TAPS - 1
+def _aligned_zeros(count: int) -> ComplexArray:
+    spare = np.zeros(count + LANES, np.complex64)
+    return spare[-(np.int64(spare.ctypes.data) // 8) % LANES :][:count]
+
+
+@vector_kernel
+def make_scratch(window: Window) -> Scratch:
+    return Scratch(
+        _aligned_zeros(window.sets * window.width << window.bits).reshape(window.sets, -1),
+        _aligned_zeros(window.width << window.prompt_shifts),
+        _aligned_zeros(window.width * PATTERN_CHIPS),
+        np.zeros(window.prompt_shifts * window.per_chip, np.float32),
+        np.zeros(window.shifts * window.per_chip, np.complex64),
+    )
+
+
+@inner_kernel
+def _fill_taps(taps: FloatArray, window: Window, fraction: float) -> None:
+    chip, part = window.chip, window.per_chip // len(window.chip)
+    pulse = window.pulses[int(fraction * PULSE_PHASES + 0.5)]
     taps[:] = 0
     for i in range(len(chip)):
         running = np.float32(0)
         for j in range(part + PULSE_TAPS - 1):
             running += pulse[j] if j < PULSE_TAPS else np.float32(0)
-            running -= pulse[j - part] if j >= part else np.float32(0)
-            taps[low + i * part + j] += chip[i] * running * run.rotation[low + i * part + j]
-    return low // LANES * LANES, low + count
+            running -= pulse[j - part] if 0 <= j - part < PULSE_TAPS else np.float32(0)
+            taps[i * part + j] += chip[i] * running
 
 
-@vector_kernel
-def _sum_class(
+@inner_kernel
+def _fill_replicas(scratch: Scratch, window: Window, column: int) -> None:
+    per_chip, width = window.per_chip, window.width
+    for shift in range(window.prompt_shifts):
+        for n in range(width):
+            tap = scratch.taps[shift * per_chip + column + n] if column + n < per_chip else np.float32(0)
+            scratch.rows[shift * width + n] = complex(tap, tap)
+    fill_signed_sums(scratch.rows, window.prompt_shifts, width, scratch.replicas)
+
+
+@inner_kernel
+def _bin_run(
     samples: ComplexArray,
-    first: int,
-    per_chip: int,
-    weights: ComplexArray,
-    chips: tuple[int, int],
-    sums: ComplexArray,
+    window: Window,
+    run: Run,
+    scratch: Scratch,
+    at: tuple[int, int],
+    pieces: ComplexArray,
 ) -> None:
-    """Fill `sums`, as many vectors at a time as the registers hold."""
-    at, (begin, end) = 0, chips
-    while at < len(sums):
-        vectors = min((len(sums) - at) // LANES, MOST_VECTORS)
-        if vectors == MOST_VECTORS:
-            window_sum_most(samples, first + at, per_chip, weights, begin, end, sums, at)
-        elif vectors == 5:
-            window_sum_5(samples, first + at, per_chip, weights, begin, end, sums, at)
-        elif vectors == 4:
-            window_sum_4(samples, first + at, per_chip, weights, begin, end, sums, at)
+    """One pass, from a column and a shift on. The first pass also adds to `pieces`."""
+    (column, shift), size, mask = at, window.piece_chips, (1 << window.bits) - 1
+    rows = (samples, run.first + column, window.per_chip, window.width, run.along_code)
+    replicas = (
+        scratch.replicas,
+        run.patterns,
+        window.shifts - window.prompt_shift,
+        (1 << window.prompt_shifts) - 1,
+    )
+    early = (scratch.bins[0], run.patterns, window.shifts - shift, mask)
+    late = (scratch.bins[-1], run.patterns, window.shifts - shift - window.bits, mask)
+    along_row = run.along_row[column:]
+    for piece in range(run.begin // size, (run.end - 1) // size + 1):
+        span = max(run.begin, piece * size), min(run.end, (piece + 1) * size)
+        if window.sets == 1:
+            prompt = bin_rows(rows, span, (early,), replicas, along_row)
         else:
-            window_sum_1(samples, first + at, per_chip, weights, begin, end, sums, at)
-            vectors = 1
-        at += vectors * LANES
+            prompt = bin_rows(rows, span, (early, late), replicas, along_row)
+        if shift == 0:
+            pieces[piece] += prompt * run.scale
 
 
-@vector_kernel
-def _fill_lags(lags: ComplexArray, total: ComplexArray, window: Window) -> None:
-    """Slides the chip's waveform along the window's sums."""
+@inner_kernel
+def _empty_bins(window: Window, run: Run, scratch: Scratch, at: tuple[int, int]) -> None:
+    """Into `scratch.total`."""
+    (column, shift), per_chip, along_row = at, window.per_chip, run.along_row[at[0] :]
+    for each in range(window.sets):
+        take_signed_sums(scratch.bins[each], window.bits, window.width, scratch.rows)
+        for bit in range(window.bits):
+            row = scratch.rows[bit * window.width :]
+            total = scratch.total[(shift + each * window.bits + bit) * per_chip + column :]
+            for n in range(min(window.width, per_chip - column)):
+                total[n] = row[n] * along_row[n]
+
+
+@inner_kernel
+def _fill_lags(lags: ComplexArray, total: ComplexArray, window: Window, scale: complex) -> None:
+    """Slides the chip's waveform along `total`."""
     chip, part = window.chip, window.per_chip // len(window.chip)
     for i in range(len(chip)):
-        running, ahead = np.complex64(0), total[i * part :]
-        for j in range(len(lags) + part - 1):
+        running, ahead, gain = np.complex64(0), total[i * part :], scale * chip[i]
+        for j in range(part - 1):
             running += ahead[j]
-            if j >= part - 1:
-                lags[j - part + 1] += chip[i] * running
-                running -= ahead[j - part + 1]
+        for j in range(len(lags)):
+            lags[j] += gain * (running + ahead[j + part - 1])
+            running += ahead[j + part - 1] - ahead[j]
 
 
-@vector_kernel
+@inner_kernel
 def correlate_run(
     samples: ComplexArray,
     window: Window,
     run: Run,
-    scratch: ComplexArray,
+    scratch: Scratch,
     lags: ComplexArray,
     pieces: ComplexArray,
 ) -> None:
-    """Fills `lags`, which must be zero, and `pieces`.
-
-    The chips of one class have windows that lie alike on the cache lines. So each class is summed
-    apart, from whole lines, and shifted into place afterwards.
-    """
-    per_chip, width, size, weights = window.per_chip, window.width, window.piece_chips, run.weights
-    padded = width + LANES
-    sums, total, taps = scratch[-3 * width : -2 * width], scratch[-2 * width : -width], scratch[-width:]
-    total[:] = 0
-    low, high = _fill_prompt_taps(taps, window, run)
-    line = int(np.int64(samples.ctypes.data)) // 8 + run.first
-
-    def row(kind: int) -> int:
-        """Where a class's window begins in `scratch`."""
-        return kind * padded + (line + kind * per_chip) % LANES
-
-    for piece in range(run.begin // size, (run.end - 1) // size + 1):
-        begin, end = max(run.begin, piece * size), min(run.end, (piece + 1) * size)
-        if per_chip == 2 and width == 3 * LANES and MOST_VECTORS > 3:
-            sliding_sum(samples, run.first, weights, begin, end, scratch)
-            add_rows(scratch, (0,), 3, sums, total)
-        else:
-            for kind in range(CLASSES):
-                chips, at = (begin + (kind - begin) % CLASSES, end), kind * padded
-                _sum_class(
-                    samples, run.first + at - row(kind), per_chip, weights, chips, scratch[at : at + padded]
-                )
-            add_rows(scratch, (row(0), row(1), row(2), row(3)), width // LANES, sums, total)
-        pieces[piece] = dot(sums, taps, low, high)
-    for j in range(width):
-        total[j] *= run.rotation[j]
-    _fill_lags(lags, total, window)
+    """Adds to `lags`, of which there are 2 · reach + PULSE_TAPS, and to `pieces`."""
+    _fill_taps(scratch.taps, window, run.fraction)
+    for column in range(0, window.per_chip, window.width):
+        _fill_replicas(scratch, window, column)
+        for shift in range(0, window.shifts, window.sets * window.bits):
+            _bin_run(samples, window, run, scratch, (column, shift), pieces)
+            _empty_bins(window, run, scratch, (column, shift))
+    _fill_lags(lags, scratch.total[window.prompt_shift * window.per_chip - window.reach :], window, run.scale)

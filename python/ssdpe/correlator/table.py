@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """One pass over an epoch's samples gives a small table from which every correlation value follows.
 
-With K samples per chip, a millisecond's correlation at every whole-sample lag is the sum of
-one window of samples per chip, weighted by the chip and the carrier. Fractions of a sample
-are left to `curves`, so the replica is band-limited and moves without steps.
+It holds each millisecond's correlation at every whole-sample lag. Fractions of a sample are left to
+`curves`, so the replica is band-limited and moves without steps. Milliseconds are summed apart, so
+threads can share them out and the table is the same however they do.
 """
 
 import cmath
@@ -16,9 +16,29 @@ import numpy as np
 
 from ..gnss.signal import Signal
 from ..gnss.systems import Satellite
-from ..numerics.arrays import ComplexArray, FloatArray, IntArray, vector_kernel
-from ..numerics.simd import CLASSES, LANES
-from .period import PULSE_LEAD, PULSE_TAPS, Run, Window, correlate_run, pulse_table
+from ..numerics.arrays import (
+    ComplexArray,
+    FloatArray,
+    IntArray,
+    inner_kernel,
+    short_vector_kernel,
+    vector_kernel,
+)
+from ..numerics.simd import take_next
+from ..numerics.threads import run_together
+from .period import (
+    PULSE_LEAD,
+    PULSE_TAPS,
+    Run,
+    Scratch,
+    Window,
+    code_patterns,
+    correlate_run,
+    make_scratch,
+    plan_window,
+)
+
+_THREAD_SAMPLES = 2_000_000  # times satellites: a third of a millisecond's work, worth waking a thread for
 
 
 @dataclass(frozen=True)
@@ -47,10 +67,20 @@ class Table(NamedTuple):
     sample_m: float
 
 
-class _Local(NamedTuple):
-    """The replicas as the kernel takes them."""
+class _Epoch(NamedTuple):
+    """Where the epoch lies among the samples."""
 
-    codes: FloatArray  # (satellite, ms of the code, chip)
+    middle: float
+    length: float
+    rate_hz: float
+    sample_m: float
+
+
+class _Local(NamedTuple):
+    """The replicas as the kernels take them."""
+
+    patterns: IntArray  # (satellite, chip); see `code_patterns`
+    chips: int  # in a millisecond
     code_ms: FloatArray
     whole_ms: int
     cycles_per_sample: FloatArray
@@ -58,79 +88,84 @@ class _Local(NamedTuple):
 
 
 @lru_cache(32)
-def _codes(satellites: tuple[Satellite, ...], pilot: bool) -> FloatArray:
-    codes = [each.signal.components[pilot].code(each.number) for each in satellites]
-    return np.array(codes, np.float32).reshape(len(codes), satellites[0].signal.period_ms, -1)
+def _patterns(satellites: tuple[Satellite, ...], pilot: bool, shifts: int, own_shift: int) -> IntArray:
+    codes = (each.signal.components[pilot].code(each.number) for each in satellites)
+    return np.array([code_patterns(code, shifts, own_shift) for code in codes])
 
 
 class Correlator:
     """Correlates samples at `per_chip` times the chip rate over delays of ±`reach_m`."""
 
     def __init__(self, signal: Signal, per_chip: int, reach_m: float) -> None:
+        if per_chip < 2:
+            raise ValueError("the correlator needs at least two samples per chip")
         self.signal, self.per_chip = signal, per_chip
-        self.rate_hz = per_chip * signal.chip_rate_hz
-        sample_m = signal.chip_m / per_chip
-        reach = math.ceil(reach_m / sample_m + 0.5)
-        width = LANES * math.ceil((2 * reach + PULSE_TAPS + per_chip) / LANES)
-        piece_chips = max(n for n in range(1, 129) if signal.chips_per_ms % n == 0)
-        chip = np.array(signal.chip, np.float32)
-        self._window = Window(
-            per_chip, width, reach, piece_chips, chip, pulse_table(), sample_m, self.rate_hz
-        )
-        self.margin = width + per_chip + LANES  # samples needed on either side of the epoch
+        self.rate_hz, self._sample_m = per_chip * signal.chip_rate_hz, signal.chip_m / per_chip
+        reach = math.ceil(reach_m / self._sample_m + 0.5)
+        self._window = plan_window(per_chip, reach, signal.chips_per_ms, np.array(signal.chip, np.float32))
+        self.margin = 2 * per_chip + self._window.width + PULSE_TAPS  # samples on either side of the epoch
         self.format = (self.rate_hz, self.margin)
 
-    def multiply_adds(self, duration_s: float) -> float:
-        """Real ones that the windows of one satellite take."""
-        return 4 * self._window.width * duration_s * self.signal.chip_rate_hz
+    def operations(self, duration_s: float) -> float:
+        """Real additions and multiplications for one satellite: the carrier, the prompt and the bins."""
+        window = self._window
+        passes = window.shifts // (window.sets * window.bits)
+        return (6 + 4 + 2 * window.sets) * passes * duration_s * self.rate_hz
 
     def correlate(
         self, samples: ComplexArray, duration_s: float, replicas: Replicas, pilot: bool = False
     ) -> Table:
         """`samples` start `margin` samples before the epoch, and end at least as many after it."""
-        length = duration_s * self.rate_hz
+        length, window = duration_s * self.rate_hz, self._window
         if len(samples) < int(length) + 2 * self.margin:
             raise ValueError("the correlator needs its margin on either side of the epoch")
+        epoch = _Epoch(self.margin + length / 2, length, self.rate_hz, self._sample_m)
         local = _Local(
-            _codes(replicas.satellites, pilot),
+            _patterns(replicas.satellites, pilot, window.shifts, window.own_shift),
+            self.signal.chips_per_ms,
             replicas.code_ms,
             replicas.whole_ms,
             replicas.doppler_hz / self.rate_hz,
             1 / (1 + replicas.doppler_hz / self.signal.carrier_hz),
         )
-        return _correlate(samples, self.margin + length / 2, length, self._window, local)
+        table, taken = _blank_table(epoch, window, local), np.zeros(1, np.int64)
+        threads = int(length * len(replicas.satellites) / _THREAD_SAMPLES)
+        run_together(threads, _fill_table, samples, epoch, window, local, table, taken)
+        _fill_noise(table, epoch, window, local)
+        return table
 
 
-@vector_kernel
+@inner_kernel
 def _fill_phasors(out: ComplexArray, cycles_each: float) -> None:
     """out[n] = exp(-2πj n cycles_each), by doubling so that the products are independent."""
     out[0] = 1
-    done = 1
+    done, turn = 1, cmath.exp(-2j * math.pi * cycles_each)
     while done < len(out):
-        turn = np.complex64(cmath.exp(-2j * math.pi * cycles_each * done))
-        later = out[done : 2 * done]
+        later, rounded = out[done : 2 * done], np.complex64(turn)
         for n in range(len(later)):
-            later[n] = out[n] * turn
-        done *= 2
+            later[n] = out[n] * rounded
+        done, turn = 2 * done, turn * turn
 
 
-@vector_kernel
-def _scatter(pieces: ComplexArray, begin: int, end: int, size: int) -> tuple[float, int]:
-    """Sum and count of the squared differences between neighbouring whole pieces."""
-    total, count = 0.0, 0
-    for piece in range((begin + size - 1) // size, end // size - 1):
-        step = pieces[piece + 1] - pieces[piece]
-        total += step.real * step.real + step.imag * step.imag
-        count += 1
-    return total, count
+@inner_kernel
+def _place(epoch: _Epoch, window: Window, local: _Local, s: int) -> tuple[int, float, int, int]:
+    """The millisecond in which a satellite's epoch begins; and from there its middle, first and end chip."""
+    half = epoch.length / 2 / (window.per_chip * local.stretch[s])
+    first_ms = math.floor(local.code_ms[s] - half / local.chips)
+    middle = (local.code_ms[s] - first_ms) * local.chips
+    return first_ms, middle, int(middle - half + 0.5), int(middle + half + 0.5)
 
 
-@vector_kernel
-def _blank_table(satellites: int, rows: int, pieces: int, window: Window) -> Table:
-    return Table(
-        np.zeros((satellites, rows, window.width - window.per_chip + 1), np.complex64),
+@short_vector_kernel
+def _blank_table(epoch: _Epoch, window: Window, local: _Local) -> Table:
+    satellites, size = len(local.code_ms), window.piece_chips
+    rows = int(epoch.length / (window.per_chip * local.chips) * 1.001) + 2
+    table = Table(
+        np.zeros(
+            (satellites, rows, 2 * window.reach + PULSE_TAPS + 1), np.complex64
+        ),  # `curves` reads one on
         np.full((satellites, rows), float(window.reach + PULSE_LEAD)),
-        np.zeros((satellites, rows, pieces), np.complex64),
+        np.zeros((satellites, rows, local.chips // size), np.complex64),
         np.zeros((satellites, rows), np.complex64),
         np.zeros((satellites, rows)),
         np.zeros(satellites, np.int64),
@@ -138,63 +173,89 @@ def _blank_table(satellites: int, rows: int, pieces: int, window: Window) -> Tab
         np.zeros(satellites),
         np.zeros(satellites),
         window.reach,
-        window.sample_m,
+        epoch.sample_m,
     )
+    for s in range(satellites):
+        first_ms, middle, _, _ = _place(epoch, window, local, s)
+        chip_s = window.per_chip * local.stretch[s] / epoch.rate_hz
+        table.first_ms[s] = first_ms + local.whole_ms
+        table.first_piece_s[s], table.piece_s[s] = (size / 2 - middle) * chip_s, size * chip_s
+    return table
+
+
+class _Workspace(NamedTuple):
+    """One thread's own."""
+
+    along_code: ComplexArray  # (satellite, chip): the carrier
+    along_row: ComplexArray  # (satellite, sample)
+    scratch: Scratch
+
+
+@inner_kernel
+def _fill_millisecond(
+    samples: ComplexArray, epoch: _Epoch, window: Window, local: _Local, table: Table, own: _Workspace, p: int
+) -> None:
+    """For all satellites, which so find its samples in the cache."""
+    per_chip, chips = window.per_chip, local.chips
+    period_ms = (local.patterns.shape[1] - window.shifts) // chips
+    for s in range(len(local.code_ms)):
+        _, middle, low, high = _place(epoch, window, local, s)
+        begin, end = max(low - p * chips, 0), min(high - p * chips, chips)
+        if begin >= end:
+            continue
+        # Within a millisecond the chips are taken as nominal in length, and right at its centre.
+        centre = (begin + end) / 2
+        start = epoch.middle + ((p * chips + centre - middle) * local.stretch[s] - centre) * per_chip + 0.5
+        whole = math.floor(start)
+        first = whole - PULSE_LEAD + (window.own_shift - window.prompt_shift) * per_chip
+        carrier = cmath.exp(-2j * math.pi * local.cycles_per_sample[s] * (first - epoch.middle))
+        run = Run(
+            first,
+            begin,
+            end,
+            start - whole,
+            local.patterns[s, (table.first_ms[s] + p) % period_ms * chips :],
+            own.along_code[s],
+            own.along_row[s],
+            np.complex64(carrier / ((high - low) * per_chip)),
+        )
+        correlate_run(samples, window, run, own.scratch, table.lags[s, p, :-1], table.pieces[s, p])
+        table.prompt_lag[s, p] += run.fraction
+        table.share[s, p] = (end - begin) / (high - low)
+        for piece in table.pieces[s, p]:
+            table.prompts[s, p] += piece
 
 
 @vector_kernel
-def _correlate(samples: ComplexArray, middle: float, length: float, window: Window, local: _Local) -> Table:
-    """`middle` and `length` are the epoch's, in samples."""
-    satellites, period_ms, chips = local.codes.shape
-    per_chip, width, piece_chips, stretch = window.per_chip, window.width, window.piece_chips, local.stretch
-    rows = int(length / (per_chip * chips) * 1.001) + 2
-    table = _blank_table(satellites, rows, chips // piece_chips, window)
-    middle_chip, differences = np.empty(satellites), np.zeros(satellites)
-    span = np.empty((satellites, 2), np.int64)
-    along_code, weights = np.empty((2, satellites, chips), np.complex64)
-    along_window, rotation = np.empty((satellites, width), np.complex64), np.empty(width, np.complex64)
-    scratch = np.empty((CLASSES + 3) * (width + LANES), np.complex64)
-    scratch = scratch[-(np.int64(scratch.ctypes.data) // 8) % LANES :][: len(scratch) - LANES]
-
+def _fill_table(
+    samples: ComplexArray, epoch: _Epoch, window: Window, local: _Local, table: Table, taken: IntArray
+) -> None:
+    """Takes one millisecond after another until all are `taken`, by this thread or by others."""
+    satellites, rows = table.prompts.shape
+    own = _Workspace(
+        np.empty((satellites, local.chips), np.complex64),
+        np.empty((satellites, window.per_chip + window.width), np.complex64),
+        make_scratch(window),
+    )
     for s in range(satellites):
-        half, chip_s = length / 2 / (per_chip * stretch[s]), per_chip * stretch[s] / window.rate_hz
-        first_ms = math.floor(local.code_ms[s] - half / chips)
-        middle_chip[s], table.first_ms[s] = (local.code_ms[s] - first_ms) * chips, first_ms + local.whole_ms
-        span[s, 0], span[s, 1] = int(middle_chip[s] - half + 0.5), int(middle_chip[s] + half + 0.5)
-        table.first_piece_s[s] = (piece_chips / 2 - middle_chip[s]) * chip_s
-        table.piece_s[s] = piece_chips * chip_s
-        _fill_phasors(along_window[s], local.cycles_per_sample[s])
-        _fill_phasors(along_code[s], local.cycles_per_sample[s] * per_chip)
+        _fill_phasors(own.along_code[s], local.cycles_per_sample[s] * window.per_chip)
+        _fill_phasors(own.along_row[s], local.cycles_per_sample[s])
+    p = take_next(taken)
+    while p < rows:
+        _fill_millisecond(samples, epoch, window, local, table, own, p)
+        p = take_next(taken)
 
-    # Time runs in the outer loop, so that all satellites find a millisecond's samples in the cache.
-    for p in range(rows):
-        for s in range(satellites):
-            if p == 0 or period_ms > 1:
-                weight, turn, code = (
-                    weights[s],
-                    along_code[s],
-                    local.codes[s, (table.first_ms[s] + p) % period_ms],
-                )
-                for k in range(chips):
-                    weight[k] = turn[k] * code[k]
-            begin, end = max(span[s, 0] - p * chips, 0), min(span[s, 1] - p * chips, chips)
-            if begin >= end:
-                continue
-            # Within a millisecond the chips are taken as nominal in length, and right at its centre.
-            centre, total_chips = (begin + end) / 2, span[s, 1] - span[s, 0]
-            start = middle + ((p * chips + centre - middle_chip[s]) * stretch[s] - centre) * per_chip
-            first = math.floor(start + 0.5) - window.reach - PULSE_LEAD
-            table.prompt_lag[s, p], table.share[s, p] = start + 0.5 - first, (end - begin) / total_chips
-            carrier = cmath.exp(-2j * math.pi * local.cycles_per_sample[s] * (first - middle))
-            scale = np.complex64(carrier / (total_chips * per_chip))
-            for j in range(width):
-                rotation[j] = along_window[s, j] * scale
-            run = Run(first, begin, end, table.prompt_lag[s, p], weights[s], rotation)
-            correlate_run(samples, window, run, scratch, table.lags[s, p], table.pieces[s, p])
-            table.prompts[s, p] = table.pieces[s, p].sum()
-            total, count = _scatter(table.pieces[s, p], begin, end, piece_chips)
-            table.noise[s] += total * total_chips / (2 * piece_chips)
-            differences[s] += count
-    for s in range(satellites):
-        table.noise[s] /= max(differences[s], 1)
-    return table
+
+@inner_kernel
+def _fill_noise(table: Table, epoch: _Epoch, window: Window, local: _Local) -> None:
+    """From the differences between neighbouring whole pieces of one millisecond."""
+    size, chips = window.piece_chips, local.chips
+    for s in range(len(table.noise)):
+        _, _, low, high = _place(epoch, window, local, s)
+        total, count = 0.0, 0
+        for p in range(table.pieces.shape[1]):
+            begin, end = max(low - p * chips, 0), min(high - p * chips, chips)
+            for piece in range((begin + size - 1) // size, end // size - 1):
+                step = table.pieces[s, p, piece + 1] - table.pieces[s, p, piece]
+                total, count = total + (step.real * step.real + step.imag * step.imag), count + 1
+        table.noise[s] = total * (high - low) / (2 * size) / max(count, 1)

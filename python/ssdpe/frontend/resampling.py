@@ -42,6 +42,10 @@ class Resampler:
         self._taps = aligned_empty(taps.size)
         self._taps[:] = (taps / taps.sum(1, keepdims=True) * (1 + 1j)).ravel()
 
+    def operations(self, count: int) -> int:
+        """Real additions and multiplications for `count` outputs."""
+        return 0 if self.step == 1 else 4 * self._taps_each * count
+
     def resample(self, samples: ComplexArray, first: float, count: int) -> ComplexArray:
         """`count` output samples, the first at position `first` of the input."""
         if first < self.margin - 1 or first + (count - 1) * self.step + self.margin > len(samples):

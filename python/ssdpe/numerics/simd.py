@@ -5,7 +5,7 @@ They run for only a few vectors at a time, which the compiler's own vectoriser h
 LLVM splits the 16-float vectors to fit whatever processor it compiles for. Nothing here checks bounds.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial, reduce, wraps
 from typing import Any
 
@@ -15,10 +15,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .arrays import ComplexArray, cpu_has
+from .arrays import ComplexArray
 
 LANES = 8  # complex samples in a vector
-CLASSES = 4  # with an even number of samples per chip, chips this far apart are whole vectors apart
+ROW_WIDTHS = (2, 4, 8, 16, 24, 32)  # complex samples; the widest fills half of the registers of AVX2
 
 _INDEX = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.FloatType(), 2 * LANES)
@@ -29,7 +29,7 @@ _FUSE = ("contract",)
 def _vector_code(result: Any = types.void) -> Callable[[Callable[..., Any]], Any]:
     """Makes a function that emits LLVM code callable from kernels, without its first argument, the builder.
 
-    It gets arrays of 8-byte items as pointers to pairs of floats, and tuples as lists.
+    It gets arrays as pointers to pairs of floats, and tuples as lists.
     """
 
     def decorate(emit: Callable[..., Any]) -> Any:
@@ -50,28 +50,37 @@ def _unpacked(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.Array):
         data = context.make_array(kind)(context, builder, value).data
         return builder.bitcast(data, ir.ArrayType(ir.FloatType(), 2).as_pointer())
-    return cgutils.unpack_tuple(builder, value) if isinstance(kind, types.BaseTuple) else value
+    if isinstance(kind, types.BaseTuple):
+        return list(map(partial(_unpacked, context, builder), kind, cgutils.unpack_tuple(builder, value)))
+    return value
 
 
-def _vector_at(builder: Any, items: Any, index: Any, vectors_on: int = 0) -> Any:
-    index = builder.add(index, index.type(vectors_on * LANES))
-    return builder.bitcast(builder.gep(items, [index]), _VECTOR.as_pointer())
+def _constant(item: list[float], lanes: int) -> Any:
+    return ir.Constant(ir.VectorType(ir.FloatType(), 2 * lanes), item * lanes)
 
 
-def _load(builder: Any, items: Any, index: Any, vectors_on: int = 0) -> Any:
-    return builder.load(_vector_at(builder, items, index, vectors_on), align=4)
+def _vector_at(builder: Any, items: Any, index: Any, lanes: int = LANES) -> Any:
+    return builder.bitcast(builder.gep(items, [index]), ir.VectorType(ir.FloatType(), 2 * lanes).as_pointer())
+
+
+def _row_at(builder: Any, table: Any, row: Any, width: int, column: int, lanes: int) -> Any:
+    return _vector_at(builder, table, builder.add(builder.mul(row, row.type(width)), row.type(column)), lanes)
+
+
+def _load(builder: Any, items: Any, index: Any) -> Any:
+    return builder.load(_vector_at(builder, items, index), align=4)
 
 
 def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    return _shuffle(builder, builder.insert_element(_ZERO, value, _INDEX(0)), [0] * 2 * LANES)
+def _spread(builder: Any, value: Any, lanes: int = LANES) -> Any:
+    return _shuffle(builder, builder.insert_element(_ZERO, value, _INDEX(0)), [0] * 2 * lanes)
 
 
-def _broadcast(builder: Any, item: Any, part: int) -> Any:
-    return _spread(builder, builder.load(builder.gep(item, [_INDEX(0), _INDEX(part)])))
+def _broadcast(builder: Any, item: Any, part: int, lanes: int) -> Any:
+    return _spread(builder, builder.load(builder.gep(item, [_INDEX(0), _INDEX(part)])), lanes)
 
 
 def _accumulate(builder: Any, total: Any, left: Any, right: Any) -> None:
@@ -79,101 +88,116 @@ def _accumulate(builder: Any, total: Any, left: Any, right: Any) -> None:
     builder.store(builder.fadd(builder.load(total), product, flags=_FUSE), total)
 
 
-def _combine(builder: Any, by_real: Any, by_imag: Any) -> Any:
-    """by_real + 1j · by_imag."""
-    swapped = _shuffle(builder, by_imag, [n ^ 1 for n in range(2 * LANES)])
-    turned = builder.fmul(swapped, ir.Constant(_VECTOR, [-1.0, 1.0] * LANES), flags=_FUSE)
-    return builder.fadd(by_real, turned, flags=_FUSE)
+def _times(builder: Any, vector: Any, real: Any, imag: Any) -> Any:
+    """vector · (real + 1j · imag), where each of those is given twice in a row."""
+    floats = vector.type.count
+    swapped = _shuffle(builder, vector, [n ^ 1 for n in range(floats)])
+    turned = builder.fmul(swapped, builder.fmul(imag, _constant([-1.0, 1.0], floats // 2)))
+    return builder.fadd(builder.fmul(vector, real, flags=_FUSE), turned, flags=_FUSE)
 
 
-def _window_sum(vectors: int) -> Any:
-    """out[at + j] = Σ gains[k] · items[first + k · step + j], k = begin, begin + CLASSES, … < end."""
-
-    @_vector_code()
-    def window_sum(
-        builder: Any, items: Any, first: Any, step: Any, gains: Any, begin: Any, end: Any, out: Any, at: Any
-    ) -> None:
-        sums = [[cgutils.alloca_once_value(builder, _ZERO) for _ in "ri"] for _ in range(vectors)]
-        with cgutils.for_range_slice(builder, begin, end, begin.type(CLASSES)) as (chip, _):
-            parts = [_broadcast(builder, builder.gep(gains, [chip]), part) for part in (0, 1)]
-            start = builder.add(first, builder.mul(chip, step))
-            for v, pair in enumerate(sums):
-                window = _load(builder, items, start, v)
-                for total, part in zip(pair, parts):
-                    _accumulate(builder, total, window, part)
-        for v, pair in enumerate(sums):
-            added = _combine(builder, *map(builder.load, pair))
-            builder.store(added, _vector_at(builder, out, at, v), align=4)
-
-    return window_sum
+def _add_items(builder: Any, vector: Any) -> Any:
+    while (half := vector.type.count // 2) > 1:
+        vector = builder.fadd(*(_shuffle(builder, vector, list(range(n, n + half))) for n in (0, half)))
+    return vector
 
 
-# Two sums for each vector must fit in the registers, or nearly.
-MOST_VECTORS = 6 if cpu_has("avx512f") else 2
-window_sum_most, window_sum_5, window_sum_4, window_sum_1 = map(_window_sum, (MOST_VECTORS, 5, 4, 1))
+def _each_width(builder: Any, width: Any) -> Iterator[tuple[int, range]]:
+    """Emits the loop's body once for each of ROW_WIDTHS, and runs the one for `width`.
+
+    Gives the items in a vector, and the column at which each of a row's vectors begins.
+    """
+    after = builder.append_basic_block()
+    switch = builder.switch(width, after)
+    for each in ROW_WIDTHS:
+        switch.add_case(width.type(each), block := builder.append_basic_block())
+        builder.position_at_end(block)
+        yield min(each, LANES), range(0, each, LANES)
+        builder.branch(after)
+    builder.position_at_end(after)
 
 
 @_vector_code()
-def sliding_sum(builder: Any, samples: Any, first: Any, weights: Any, begin: Any, end: Any, out: Any) -> None:
-    """The window sum of three vectors over all k in [begin, end), for a step of 2.
+def fill_signed_sums(builder: Any, rows: Any, count: Any, width: Any, out: Any) -> None:
+    """Row p of `out` = Σ ±rows[b] over b < count, with a minus where bit b of p is set."""
+    for lanes, columns in _each_width(builder, width):
+        for column in columns:
+            at = partial(_row_at, builder, width=columns.stop, column=column, lanes=lanes)
+            builder.store(_constant([0.0, 0.0], lanes), at(out, count.type(0)), align=4)
+            with cgutils.for_range(builder, count) as bit:
+                row, half = builder.load(at(rows, bit.index), align=4), builder.shl(count.type(1), bit.index)
+                with cgutils.for_range(builder, half) as low:
+                    old = builder.load(at(out, low.index), align=4)
+                    builder.store(builder.fadd(old, row), at(out, low.index), align=4)
+                    builder.store(builder.fsub(old, row), at(out, builder.add(low.index, half)), align=4)
 
-    Then a chip's window is that of CLASSES chips before, moved on by a vector: one load, not three.
-    """
 
-    def load(chip: Any, kind: int, vectors_on: int) -> Any:
-        start = builder.add(first, builder.mul(builder.add(chip, chip.type(kind)), chip.type(2)))
-        return _load(builder, samples, start, vectors_on)
-
-    variable = partial(cgutils.alloca_once_value, builder)
-    held = [[variable(load(begin, kind, v)) for v in (0, 1)] for kind in range(CLASSES)]
-    # Even and odd chips add into sums of their own, so that none waits for the one before.
-    sums = [[[variable(_ZERO) for _ in "ri"] for _ in range(3)] for _ in range(2)]
-
-    def add(chip: Any, kind: int, windows: list[Any]) -> None:
-        weight = builder.gep(weights, [builder.add(chip, chip.type(kind))])
-        for part in (0, 1):
-            gain = _broadcast(builder, weight, part)
-            for pair, window in zip(sums[kind % 2], windows):
-                _accumulate(builder, pair[part], window, gain)
-
-    rest = builder.sub(end, builder.srem(builder.sub(end, begin), end.type(CLASSES)))
-    with cgutils.for_range_slice(builder, begin, rest, begin.type(CLASSES)) as (chip, _):
-        for kind, kept in enumerate(held):
-            windows = [*map(builder.load, kept), load(chip, kind, 2)]
-            add(chip, kind, windows)
-            builder.store(windows[1], kept[0])
-            builder.store(windows[2], kept[1])
-    with cgutils.for_range(builder, end, start=rest) as loop:
-        add(loop.index, 0, [load(loop.index, 0, v) for v in range(3)])
-    for v, pairs in enumerate(zip(*sums)):
-        parts = (builder.fadd(builder.load(even), builder.load(odd)) for even, odd in zip(*pairs))
-        builder.store(_combine(builder, *parts), _vector_at(builder, out, begin.type(0), v), align=4)
+@_vector_code()
+def take_signed_sums(builder: Any, bins: Any, count: Any, width: Any, out: Any) -> None:
+    """Row b of `out` = Σ ±bins[p] over p < 2^count, with a minus where bit b of p is set. Clears the bins."""
+    for lanes, columns in _each_width(builder, width):
+        zero = _constant([0.0, 0.0], lanes)
+        for column in columns:
+            at = partial(_row_at, builder, width=columns.stop, column=column, lanes=lanes)
+            with cgutils.for_range(builder, count) as level:
+                bit = builder.sub(builder.sub(count, count.type(1)), level.index)
+                half, total = builder.shl(count.type(1), bit), cgutils.alloca_once_value(builder, zero)
+                with cgutils.for_range(builder, half) as low:
+                    places = at(bins, low.index), at(bins, builder.add(low.index, half))
+                    plus, minus = (builder.load(place, align=4) for place in places)
+                    builder.store(builder.fadd(builder.load(total), builder.fsub(plus, minus)), total)
+                    builder.store(builder.fadd(plus, minus), places[0], align=4)
+                    builder.store(zero, places[1], align=4)
+                builder.store(builder.load(total), at(out, bit), align=4)
+            builder.store(zero, at(bins, count.type(0)), align=4)
 
 
 @_vector_code(types.complex64)
-def dot(builder: Any, left: Any, right: Any, begin: Any, end: Any) -> Any:
-    """Σ left[j] · right[j] over the whole vectors from item `begin` to item `end`."""
-    sums = [cgutils.alloca_once_value(builder, _ZERO) for _ in "ri"]
-    with cgutils.for_range_slice(builder, begin, end, begin.type(LANES)) as (at, _):
-        items, gains = _load(builder, left, at), _load(builder, right, at)
-        for part, total in enumerate(sums):
-            doubled = _shuffle(builder, gains, [n & ~1 | part for n in range(2 * LANES)])
-            _accumulate(builder, total, items, doubled)
-    folded, half = _combine(builder, *map(builder.load, sums)), LANES
-    while half > 1:
-        folded = builder.fadd(*(_shuffle(builder, folded, list(range(n, n + half))) for n in (0, half)))
-        half //= 2
-    return cgutils.pack_struct(builder, [builder.extract_element(folded, _INDEX(n)) for n in (0, 1)])
+def bin_rows(builder: Any, rows: Any, span: Any, binnings: Any, gains: Any, weights: Any) -> Any:
+    """Adds each row to one bin of each binning, and gives Σ row · gain · weights over rows and columns.
+
+    `rows` is (items, first, step, width, factors): row n is factors[n] · items[first + n · step :][:width].
+    A binning, and `gains`, is (table, keys, first, mask): row n goes with the table's row
+    keys[first + n] & mask, where keys are bytes. Each real gain is stored twice, as g + g·1j.
+    """
+    items, first, step, width, factors = rows
+    result = cgutils.alloca_once_value(builder, _constant([0.0, 0.0], 1))
+
+    def chosen(lookup: Any, n: Any, width: int) -> Any:
+        table, keys, first_key, mask = lookup
+        key = builder.gep(builder.bitcast(keys, ir.IntType(8).as_pointer()), [builder.add(first_key, n)])
+        row = builder.and_(builder.zext(builder.load(key), n.type), mask)
+        return builder.gep(table, [builder.mul(row, n.type(width))])
+
+    for lanes, columns in _each_width(builder, width):
+        totals = [cgutils.alloca_once_value(builder, _constant([0.0, 0.0], lanes)) for _ in columns]
+        with cgutils.for_range(builder, span[1], start=span[0]) as loop:
+            factor = builder.gep(factors, [loop.index])
+            real, imag = (_broadcast(builder, factor, part, lanes) for part in (0, 1))
+            source = builder.gep(items, [builder.add(first, builder.mul(loop.index, step))])
+            gain, *bins = (chosen(each, loop.index, columns.stop) for each in (gains, *binnings))
+            for column, total in zip(columns, totals):
+                at = partial(_vector_at, builder, index=width.type(column), lanes=lanes)
+                row = _times(builder, builder.load(at(source), align=4), real, imag)
+                _accumulate(builder, total, row, builder.load(at(gain), align=4))
+                for place in map(at, bins):
+                    builder.store(builder.fadd(builder.load(place, align=4), row), place, align=4)
+        products = []
+        for column, total in zip(columns, totals):
+            weight = builder.load(_vector_at(builder, weights, width.type(column), lanes), align=4)
+            parts = (_shuffle(builder, weight, [n & ~1 | part for n in range(2 * lanes)]) for part in (0, 1))
+            products.append(_times(builder, builder.load(total), *parts))
+        builder.store(_add_items(builder, reduce(builder.fadd, products)), result)
+    return cgutils.pack_struct(
+        builder, [builder.extract_element(builder.load(result), _INDEX(n)) for n in (0, 1)]
+    )
 
 
-@_vector_code()
-def add_rows(builder: Any, items: Any, rows: Any, vectors: Any, out: Any, total: Any) -> None:
-    """out[j] = Σ items[row + j] over a tuple of rows; then total[j] += out[j]."""
-    with cgutils.for_range(builder, vectors) as loop:
-        at = builder.mul(loop.index, loop.index.type(LANES))
-        added = reduce(builder.fadd, (_load(builder, items, builder.add(row, at)) for row in rows))
-        builder.store(added, _vector_at(builder, out, at), align=4)
-        builder.store(builder.fadd(_load(builder, total, at), added), _vector_at(builder, total, at), align=4)
+@_vector_code(types.int64)
+def take_next(builder: Any, counter: Any) -> Any:
+    """Adds 1 to counter[0], an int64, and gives what it was. No two threads get the same."""
+    whole = ir.IntType(64)
+    return builder.atomic_rmw("add", builder.bitcast(counter, whole.as_pointer()), whole(1), "monotonic")
 
 
 def _pair_sums(builder: Any, left: Any, right: Any) -> Any:
@@ -204,9 +228,12 @@ def filter_lanes(
 
 
 @_vector_code(types.float32)
-def multiply_add_only(builder: Any, rounds: Any, factor: Any) -> Any:
-    """Twelve independent vector multiply-adds a round: the most that the processor can do."""
-    gain, starts = _spread(builder, factor), np.arange(12.0 * 2 * LANES).reshape(12, -1).tolist()
+def multiply_add_only(builder: Any, rounds: Any, factor: Any, chains: Any) -> Any:
+    """A round is one vector multiply-add for each item of the tuple `chains`, with no loads or stores."""
+    gain, starts = (
+        _spread(builder, factor),
+        np.arange(len(chains) * 2.0 * LANES).reshape(-1, 2 * LANES).tolist(),
+    )
     totals = [cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, start)) for start in starts]
     with cgutils.for_range(builder, rounds):
         for total in totals:

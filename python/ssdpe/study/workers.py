@@ -20,16 +20,13 @@ from typing import Any, TypeVar
 
 from .. import __version__
 from ..gnss.errors import SsdpeError
+from ..numerics.threads import all_cores
 
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
 
 MOST_JOBS = 1024
 _AHEAD = 4  # tasks in hand per worker, which bounds the results held in memory
-
-
-def all_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Workers:

@@ -13,7 +13,7 @@ from ...sim.scenario import Scenario
 from ...sim.simulator import Simulator
 from ..cases import Case
 from .processes import Peer, Usage, has_gnss_sdr, run_solve, run_ssdpe
-from .stages import CORRELATOR, peak_multiply_adds, time_stages
+from .stages import peak_operations, time_stages
 
 PARTS = ("wideband", "58mhz", "drive", "snapshot", "scaling", "stages")
 _NO_PEER = "  gnss-sdr is not installed, so there is nothing to compare with"
@@ -133,10 +133,13 @@ class Suite:
         yield f"  that with --jobs 2: {long.wall_s / split.wall_s:.2f} x as fast"
 
     def _stages(self) -> Iterator[str]:
-        columns = [time_stages(case) for case in (self._drive, self._labsat, self._off_centre)]
-        yield f"{'ms per 20 ms epoch, on one thread':44}{'drive':>8}{'30.69':>8}{'58':>8}"
-        for name in columns[0][0]:
-            yield f"  {name:42}" + "".join(f"{1e3 * seconds[name]:8.2f}" for seconds, _ in columns)
-        peak = peak_multiply_adds()
-        shares = "".join(f"{100 * work / seconds[CORRELATOR] / peak:7.0f}%" for seconds, work in columns)
-        yield f"  {f'kernel over the peak of {2 * peak / 1e9:.0f} GFLOP/s':42}{shares}"
+        cases = {"drive": self._drive, "30.69": self._labsat, "58": self._off_centre}
+        columns, peak = [time_stages(case) for case in cases.values()], peak_operations()
+        yield f"{'ms per 20 ms epoch, on one thread':44}" + "".join(f"{name:>8}" for name in cases)
+        for name in columns[0]:
+            yield f"  {name:42}" + "".join(f"{1e3 * each[name].seconds:8.2f}" for each in columns)
+        yield f"% of one core's peak of {peak / 1e9:.0f} GFLOP/s"
+        for name in columns[0]:
+            if any(each[name].operations for each in columns):
+                shares = (each[name].operations / each[name].seconds / peak for each in columns)
+                yield f"  {name:42}" + "".join(f"{100 * share:8.0f}" for share in shares)

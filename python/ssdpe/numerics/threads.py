@@ -1,0 +1,36 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Lends a kernel the machine's other cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+
+def all_cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process, as a fork leaves the threads behind. It starts them as they are needed."""
+    return ThreadPoolExecutor(thread_name_prefix="ssdpe")
+
+
+def run_together(threads: int, kernel: Callable[..., None], *arguments: Any) -> None:
+    """Call `kernel` here, and at once on other cores, up to `threads` calls in all.
+
+    Each call must take work from a common stock until none is left. So a busy core holds nothing up.
+    """
+    helpers = []
+    try:
+        for _ in range(min(threads, all_cores()) - 1 if threads > 1 else 0):
+            helpers.append(_pool(os.getpid()).submit(kernel, *arguments))
+    except RuntimeError:  # the interpreter is closing, or may start no more threads
+        pass
+    kernel(*arguments)
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
