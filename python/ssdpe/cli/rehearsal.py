@@ -22,7 +22,7 @@ from ..io.readers.ion_layout import Fields
 from ..sim.case import write_case
 from ..sim.scenario import Scenario
 from ..study import run_experiment
-from ..study.benchmark.stages import peak_multiply_adds
+from ..study.benchmark.stages import peak_operations
 from .main import main
 
 _BRIEF_S = 0.3
@@ -91,7 +91,7 @@ def _rare_formats(_: Path) -> None:
 
 def _studies(_: Path) -> None:
     run_experiment("counts", runs=2, quick=True)
-    peak_multiply_adds()
+    peak_operations()
 
 
 STEPS: dict[str, Callable[[Path], None]] = {
