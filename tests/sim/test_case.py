@@ -48,7 +48,8 @@ def test_the_reader_gets_the_samples_back(tmp_path, format, bits, likeness):
     options = {names[flag]: value for flag, value in zip(case["options"][::2], case["options"][1::2])}
     recording = open_recording(tmp_path / case["recording"], **options)
     assert (recording.info.rate_hz, recording.info.if_hz, recording.info.length) == (8e6, 2e6, 80_800)
-    read, made = samples(recording, 80_800), samples(Simulator(scenario), 80_800)
+    # In double precision, since a plain BLAS loses four digits in such a sum.
+    read, made = (samples(each, 80_800).astype(complex) for each in (recording, Simulator(scenario)))
     assert np.vdot(read, made).real / np.linalg.norm(read) / np.linalg.norm(made) > likeness
 
 
