@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "parts",
         nargs="*",
         metavar="PART",
-        help="wideband, 58mhz, drive, snapshot, scaling or stages (default: all)",
+        help="wideband, 58mhz, drive, multi, realtime, noise, snapshot, scaling or stages (default: all)",
     )
     parser.add_argument("--repeats", default=3, metavar="N", help="runs behind each median (default: 3)")
     parser.add_argument(
@@ -27,6 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--snapshot", metavar="CASE", help="case file to use in place of the simulated snapshot"
+    )
+    parser.add_argument(
+        "--multi", metavar="CASE", help="case file to use in place of the simulated drive with all systems"
     )
 
 
@@ -42,15 +45,14 @@ def run(args: argparse.Namespace) -> int:
     repeats = parse_count(args.repeats, "--repeats")
     if not 1 <= repeats <= 100:
         raise SsdpeError(f"--repeats is {repeats}: use from 1 to 100")
-    drive, snapshot = (
-        Case.load(Path(path).resolve()) if path else None for path in (args.drive, args.snapshot)
-    )
+    paths = {"drive": args.drive, "multi": args.multi, "snapshot": args.snapshot}
+    given = {part: Case.load(Path(path).resolve()) for part, path in paths.items() if path}
     print(
         f"{_processor()}, {all_cores()} cores; medians of {repeats}. Keep the machine otherwise idle.",
         flush=True,
     )
     with tempfile.TemporaryDirectory(prefix="ssdpe-benchmark-") as folder:
-        suite = Suite(Path(folder), repeats, args.quick, drive, snapshot)
+        suite = Suite(Path(folder), repeats, args.quick, given)
         for part in args.parts or PARTS:
             for line in suite.run(part):
                 print(line, flush=True)

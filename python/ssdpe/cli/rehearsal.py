@@ -17,7 +17,7 @@ from ..api.warm_up import warm_up
 from ..gnss.errors import SsdpeError
 from ..gnss.messages.inav.coding import decode_page, encode_page
 from ..gnss.systems import SYSTEMS
-from ..io.readers.codecs import BitStream
+from ..io.readers.codecs import BitStream, Packed
 from ..io.readers.ion_layout import Fields
 from ..sim.case import write_case
 from ..sim.scenario import Scenario
@@ -83,7 +83,7 @@ def _jammers(folder: Path) -> None:
 
 def _rare_formats(_: Path) -> None:
     fields = Fields(8, np.arange(8), np.array([[0, 8]]), 8, np.zeros(256, np.float32), [1, 1])
-    for codec in (BitStream(8, np.zeros(256)), fields):
+    for codec in (BitStream(8, np.zeros(256)), Packed(1, [0], np.zeros(256)), fields):
         codec.decode(
             np.zeros(2 * codec.group_bytes, np.uint8), np.empty(2 * codec.group_samples, np.complex64)
         )

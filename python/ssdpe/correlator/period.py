@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import ComplexArray, FloatArray, IntArray, inner_kernel, vector_kernel
+from ..numerics.arrays import ComplexArray, FloatArray, IntArray, inlined_kernel, vector_kernel
 from ..numerics.interpolation import windowed_sinc
 from ..numerics.simd import LANES, ROW_WIDTHS, bin_rows, fill_signed_sums, take_signed_sums
 
@@ -51,7 +51,7 @@ class Run(NamedTuple):
     patterns: IntArray  # see `code_patterns`; from that of row 0 at shift `shifts`
     along_code: ComplexArray  # the carrier at the start of each row
     along_row: ComplexArray  # the carrier within a row
-    scale: complex
+    scale: np.complex64
 
 
 class Scratch(NamedTuple):
@@ -118,7 +118,7 @@ def make_scratch(window: Window) -> Scratch:
     )
 
 
-@inner_kernel
+@inlined_kernel
 def _fill_taps(taps: FloatArray, window: Window, fraction: float) -> None:
     chip, part = window.chip, window.per_chip // len(window.chip)
     pulse = window.pulses[int(fraction * PULSE_PHASES + 0.5)]
@@ -131,7 +131,7 @@ def _fill_taps(taps: FloatArray, window: Window, fraction: float) -> None:
             taps[i * part + j] += chip[i] * running
 
 
-@inner_kernel
+@inlined_kernel
 def _fill_replicas(scratch: Scratch, window: Window, column: int) -> None:
     per_chip, width = window.per_chip, window.width
     for shift in range(window.prompt_shifts):
@@ -141,7 +141,7 @@ def _fill_replicas(scratch: Scratch, window: Window, column: int) -> None:
     fill_signed_sums(scratch.rows, window.prompt_shifts, width, scratch.replicas)
 
 
-@inner_kernel
+@inlined_kernel
 def _bin_run(
     samples: ComplexArray,
     window: Window,
@@ -172,7 +172,7 @@ def _bin_run(
             pieces[piece] += prompt * run.scale
 
 
-@inner_kernel
+@inlined_kernel
 def _empty_bins(window: Window, run: Run, scratch: Scratch, at: tuple[int, int]) -> None:
     """Into `scratch.total`."""
     (column, shift), per_chip, along_row = at, window.per_chip, run.along_row[at[0] :]
@@ -185,8 +185,8 @@ def _empty_bins(window: Window, run: Run, scratch: Scratch, at: tuple[int, int])
                 total[n] = row[n] * along_row[n]
 
 
-@inner_kernel
-def _fill_lags(lags: ComplexArray, total: ComplexArray, window: Window, scale: complex) -> None:
+@inlined_kernel
+def _fill_lags(lags: ComplexArray, total: ComplexArray, window: Window, scale: np.complex64) -> None:
     """Slides the chip's waveform along `total`."""
     chip, part = window.chip, window.per_chip // len(window.chip)
     for i in range(len(chip)):
@@ -198,7 +198,7 @@ def _fill_lags(lags: ComplexArray, total: ComplexArray, window: Window, scale: c
             running += ahead[j + part - 1] - ahead[j]
 
 
-@inner_kernel
+@inlined_kernel
 def correlate_run(
     samples: ComplexArray,
     window: Window,

@@ -20,6 +20,7 @@ from ..numerics.arrays import (
     ComplexArray,
     FloatArray,
     IntArray,
+    inlined_kernel,
     inner_kernel,
     short_vector_kernel,
     vector_kernel,
@@ -147,7 +148,7 @@ def _fill_phasors(out: ComplexArray, cycles_each: float) -> None:
         done, turn = 2 * done, turn * turn
 
 
-@inner_kernel
+@inlined_kernel
 def _place(epoch: _Epoch, window: Window, local: _Local, s: int) -> tuple[int, float, int, int]:
     """The millisecond in which a satellite's epoch begins; and from there its middle, first and end chip."""
     half = epoch.length / 2 / (window.per_chip * local.stretch[s])

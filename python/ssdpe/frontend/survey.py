@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import ComplexArray, FloatArray, short_vector_kernel
+from ..numerics.arrays import SHORT_WORK_SAMPLES, ComplexArray, FloatArray, short_vector_kernel, vector_kernel
 
 BLOCK = 512  # no live signal, even of one bit, holds a value this long
 
@@ -19,10 +19,16 @@ class Survey(NamedTuple):
 
 
 def survey(samples: ComplexArray) -> Survey:
-    return Survey(*_survey(samples.view(np.float32)))
+    run = _survey_briefly if len(samples) < SHORT_WORK_SAMPLES else _survey
+    return Survey(*run(samples.view(np.float32)))
 
 
 @short_vector_kernel
+def _survey_briefly(parts: FloatArray) -> tuple[complex, float, bool, bool, FloatArray]:
+    return _survey(parts)
+
+
+@vector_kernel
 def _survey(parts: FloatArray) -> tuple[complex, float, bool, bool, FloatArray]:
     size = 2 * BLOCK
     blocks, total, energy, stuck = np.empty(-(-len(parts) // size)), 0j, 0.0, False

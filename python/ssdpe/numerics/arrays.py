@@ -64,3 +64,8 @@ def short_vector_kernel(function: _Function) -> _Function:
 def inner_kernel(function: _Function) -> _Function:
     """A `short_vector_kernel` for inner loops. It may make no array, and so need not count references."""
     return _compile(function, fastmath=_VECTOR_MATH, _nrt=False)
+
+
+def inlined_kernel(function: _Function) -> _Function:
+    """An `inner_kernel` that becomes part of its caller. A call would copy every field of its tuples."""
+    return _compile(function, fastmath=_VECTOR_MATH, _nrt=False, forceinline=True)

@@ -50,7 +50,7 @@ def _unpacked(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.Array):
         data = context.make_array(kind)(context, builder, value).data
         return builder.bitcast(data, ir.ArrayType(ir.FloatType(), 2).as_pointer())
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(value.type, ir.Aggregate):
         return list(map(partial(_unpacked, context, builder), kind, cgutils.unpack_tuple(builder, value)))
     return value
 
@@ -191,6 +191,18 @@ def bin_rows(builder: Any, rows: Any, span: Any, binnings: Any, gains: Any, weig
     return cgutils.pack_struct(
         builder, [builder.extract_element(builder.load(result), _INDEX(n)) for n in (0, 1)]
     )
+
+
+@_vector_code()
+def look_up_bytes(builder: Any, raw: Any, count: Any, flip: Any, table: Any, width: Any, out: Any) -> None:
+    """Row n of `out` = row raw[n ^ flip] of `table`, for n < count. `raw` holds bytes."""
+    raw = builder.bitcast(raw, ir.IntType(8).as_pointer())
+    for lanes, columns in _each_width(builder, width):
+        with cgutils.for_range(builder, count) as loop:
+            byte = builder.zext(builder.load(builder.gep(raw, [builder.xor(loop.index, flip)])), count.type)
+            for column in columns:
+                at = partial(_row_at, builder, width=columns.stop, column=column, lanes=lanes)
+                builder.store(builder.load(at(table, byte), align=4), at(out, loop.index), align=4)
 
 
 @_vector_code(types.int64)

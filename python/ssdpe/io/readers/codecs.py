@@ -75,12 +75,27 @@ class Packed(Codec):
         words = range(0, 64, 8 * word_bytes)
         self._shifts = np.array([word + shift for word in words for shift in shifts], np.uint64)
         self.group_samples = len(self._shifts)
+        self._by_byte = self._byte_table()
+
+    def _byte_table(self) -> tuple[int, ComplexArray] | None:
+        """The arguments of `unpack_bytes`, if each byte alike holds several whole samples in a row."""
+        if self.group_samples not in (16, 32, 64):
+            return None
+        places, shifts = np.divmod(self._shifts.astype(int).reshape(8, -1), 8)
+        flip, mask = int(places[0, 0]), len(self._table) - 1
+        in_order = (places == np.arange(8)[:, None] ^ flip).all()
+        if not in_order or (shifts != shifts[0]).any() or mask << shifts.max() > 0xFF:
+            return None
+        return flip, self._table.view(np.complex64)[np.arange(256)[:, None] >> shifts[0] & mask]
 
     def decode(self, raw: IntArray, out: ComplexArray) -> None:
-        from .kernels import unpack_fields
+        from .kernels import unpack_bytes, unpack_fields
 
-        mask = np.uint64(len(self._table) - 1)
-        unpack_fields(raw.view("<u8"), self._shifts, mask, self._table, out.view(np.uint64))
+        if self._by_byte:
+            unpack_bytes(raw, *self._by_byte, out)
+        else:
+            mask = np.uint64(len(self._table) - 1)
+            unpack_fields(raw.view("<u8"), self._shifts, mask, self._table, out.view(np.uint64))
 
 
 class BitStream(Codec):

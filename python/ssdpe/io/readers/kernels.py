@@ -3,7 +3,8 @@
 
 import numpy as np
 
-from ...numerics.arrays import FloatArray, IntArray, kernel
+from ...numerics.arrays import ComplexArray, FloatArray, IntArray, kernel
+from ...numerics.simd import look_up_bytes
 
 
 @kernel
@@ -15,6 +16,12 @@ def unpack_fields(words: IntArray, shifts: IntArray, mask: np.uint64, table: Int
         samples = out[index * count : (index + 1) * count]
         for place in range(count):
             samples[place] = table[(word >> shifts[place]) & mask]
+
+
+@kernel
+def unpack_bytes(raw: IntArray, flip: int, table: ComplexArray, out: ComplexArray) -> None:
+    """`table` is (byte, sample), with 2, 4 or 8 samples. Byte `n ^ flip` comes nth."""
+    look_up_bytes(raw, len(raw), flip, table, table.shape[1], out)
 
 
 @kernel

@@ -4,33 +4,61 @@
 import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from ...gnss.systems import SYSTEMS
+from ...numerics.arrays import cpu_has
+from ...numerics.threads import all_cores
 from ...sim.case import write_case
-from ...sim.scenario import Scenario
+from ...sim.scenario import Fade, Scenario
 from ...sim.simulator import Simulator
 from ..cases import Case
-from .processes import Peer, Usage, has_gnss_sdr, run_solve, run_ssdpe
+from .processes import Limits, Peer, Usage, has_gnss_sdr, run_solve, run_ssdpe
 from .stages import peak_operations, time_stages
 
-PARTS = ("wideband", "58mhz", "drive", "snapshot", "scaling", "stages")
+PARTS = ("wideband", "58mhz", "drive", "multi", "realtime", "noise", "snapshot", "scaling", "stages")
 _NO_PEER = "  gnss-sdr is not installed, so there is nothing to compare with"
 _LEAD_S = 2.1  # of signal: enough for both receivers to have started
+_ONE_SEARCH_S = 0.5  # of signal: enough for the first search
+
+_Run = Callable[[], Usage]
+
+
+class _Pace(NamedTuple):
+    speed: float  # as a multiple of real time
+    load: float  # processor time over signal time
+    peak_mb: float
+
+    def __str__(self) -> str:
+        return f"{self.speed:.2f} x real time, {self.load:.2f} s of CPU a second, {self.peak_mb:.0f} MB"
+
+
+def _without_hints(case: Case) -> Case:
+    bare = {key: value for key, value in case.options.items() if key not in ("nav", "time", "near")}
+    return replace(case, options=bare)
 
 
 class Suite:
-    """`drive` and `snapshot` replace the simulated recordings of those parts."""
+    """`given` replaces the simulated recordings of the parts "drive", "multi" and "snapshot"."""
 
-    def __init__(
-        self, folder: Path, repeats: int, quick: bool, drive: Case | None, snapshot: Case | None
-    ) -> None:
+    def __init__(self, folder: Path, repeats: int, quick: bool, given: dict[str, Case]) -> None:
         self._folder, self._repeats, self._scale = folder, repeats, 0.1 if quick else 1.0
-        self._given_drive, self._given_snapshot = drive, snapshot
+        self._given = given
 
     def run(self, part: str) -> Iterator[str]:
-        parts = (self._wideband, self._widest, self._whole_drive, self._snapshot, self._scaling, self._stages)
+        parts = (
+            self._wideband,
+            self._widest,
+            self._whole_drive,
+            self._all_systems,
+            self._real_time,
+            self._no_signal,
+            self._snapshot,
+            self._scaling,
+            self._stages,
+        )
         return parts[PARTS.index(part)]()
 
     def _simulate(self, name: str, format: str, **scenario: Any) -> Case:
@@ -46,19 +74,25 @@ class Suite:
 
     @cached_property
     def _labsat(self) -> Case:
-        return self._simulate_labsat("wide.LS3W", 12, rate_hz=30.69e6)
+        return self._simulate_labsat("wide.LS3W", 8, rate_hz=30.69e6)
 
     @cached_property
     def _off_centre(self) -> Case:
-        return self._simulate_labsat("widest.LS3W", 6, rate_hz=58e6, if_hz=-4.58e6)
+        return self._simulate_labsat("widest.LS3W", 4, rate_hz=58e6, if_hz=-4.58e6)
 
     @cached_property
     def _drive(self) -> Case:
-        return self._given_drive or self._simulate("drive.ci1", "ci1", duration_s=45 * self._scale)
+        return self._given.get("drive") or self._simulate("drive.ci1", "ci1", duration_s=45 * self._scale)
 
-    def _in_turn(self, *runs: Callable[[], Usage]) -> list[Usage]:
-        """The first run, which may compile or fill the disk's cache, is not counted."""
-        runs[0]()
+    @cached_property
+    def _multi(self) -> Case:
+        return self._given.get("multi") or self._simulate(
+            "multi.ci1", "ci1", duration_s=34 * self._scale, rate_hz=4.096e6, systems=SYSTEMS
+        )
+
+    def _in_turn(self, *runs: _Run, first: _Run | None = None) -> list[Usage]:
+        """A `first` run, which may have to compile, is not counted."""
+        (first or runs[0])()
         rounds = [[run() for run in runs] for _ in range(self._repeats)]
         figures = ("wall_s", "cpu_s", "peak_mb")
         return [
@@ -66,52 +100,92 @@ class Suite:
             for own in zip(*rounds)
         ]
 
-    def _solving(self, case: Case, seconds: float, *more: str) -> Callable[[], Usage]:
-        return lambda: run_solve(case, self._folder, seconds, *more)
+    def _solving(self, case: Case, seconds: float, *more: str, limits: Limits | None = None) -> _Run:
+        return lambda: run_solve(case, self._folder, seconds, *more, limits=limits)
 
-    def _once_started(self, case: Case, peer: Peer | None = None) -> list[float]:
-        """Multiples of real time: the signal that a longer run adds, over the time that it adds."""
-        end_s = case.seconds - 0.1
-        runs = [self._solving(case, _LEAD_S - 0.1), self._solving(case, end_s)]
-        runs += [lambda: peer.run(_LEAD_S - 0.1), lambda: peer.run(end_s)] if peer else []
-        used = self._in_turn(*runs)
+    def _once_started(self, seconds: float, *receivers: Callable[[float], Usage]) -> list[_Pace]:
+        """By the signal that a longer run adds, over the time that it adds."""
+        ends_s = (_LEAD_S - 0.1, seconds - 0.1)
+        used = self._in_turn(*(partial(receiver, end_s) for receiver in receivers for end_s in ends_s))
+        added_s = seconds - _LEAD_S
         return [
-            (case.seconds - _LEAD_S) / max(long.wall_s - short.wall_s, 1e-3)
+            _Pace(
+                added_s / max(long.wall_s - short.wall_s, 1e-3),
+                (long.cpu_s - short.cpu_s) / added_s,
+                long.peak_mb,
+            )
             for short, long in zip(used[::2], used[1::2])
         ]
 
+    def _ours(self, case: Case, limits: Limits | None = None) -> Callable[[float], Usage]:
+        return partial(run_solve, case, self._folder, limits=limits)
+
     def _wideband(self) -> Iterator[str]:
-        prns = Simulator(Scenario(max_satellites=8)).prns
-        ours, *theirs = self._once_started(
-            self._labsat, Peer(self._labsat, self._folder, prns) if has_gnss_sdr() else None
-        )
-        yield f"30.69 MHz, 2 bits, 8 satellites, once started: {ours:.2f} x real time"
-        yield f"  gnss-sdr: {theirs[0]:.2f} x real time; ratio {ours / theirs[0]:.2f}" if theirs else _NO_PEER
+        case, prns = self._labsat, Simulator(Scenario(max_satellites=8)).prns
+        ours = {"gr-ssdpe": self._ours(case)}
+        if cpu_has("avx512f"):
+            ours["with kernels limited to AVX2"] = limited = self._ours(case, Limits(avx2_only=True))
+            limited(_LEAD_S)  # compiles them
+        theirs = [Peer(case, self._folder, prns).run] if has_gnss_sdr() else []
+        paces = self._once_started(case.seconds, *ours.values(), *theirs)
+        yield "30.69 MHz, 2 bits, 8 satellites, once started:"
+        for name, pace in zip(ours, paces):
+            yield f"  {name}: {pace}" + (f"; ratio {pace.speed / paces[-1].speed:.2f}" if theirs else "")
+        yield f"  gnss-sdr: {paces[-1]}" if theirs else _NO_PEER
+        if cpu_has("avx2") and not cpu_has("avx512f"):
+            yield "  this processor has nothing beyond AVX2"
 
     def _widest(self) -> Iterator[str]:
-        (pace,) = self._once_started(self._off_centre)
-        yield f"58 MHz, L1 4.58 MHz off centre, 8 satellites, once started: {pace:.2f} x real time"
+        (pace,) = self._once_started(self._off_centre.seconds, self._ours(self._off_centre))
+        yield f"58 MHz, L1 4.58 MHz off centre, 8 satellites, once started: {pace}"
+
+    def _whole_process(self, case: Case, ours: dict[str, Case], galileo: bool = False) -> Iterator[str]:
+        runs = [self._solving(each, case.seconds) for each in ours.values()]
+        if has_gnss_sdr():
+            runs.append(partial(Peer(case, self._folder, galileo=galileo).run, case.seconds - 0.1))
+        used = self._in_turn(*runs, first=self._solving(case, min(_LEAD_S, case.seconds)))
+        yield f"{case.recording.name}, {case.seconds:g} s, whole process:"
+        for name, own in zip(ours, used):
+            yield f"  {name}: {own}" + (
+                f"; ratio {used[-1].wall_s / own.wall_s:.2f}" if has_gnss_sdr() else ""
+            )
+        yield f"  gnss-sdr{', GPS and Galileo' * galileo}: {used[-1]}" if has_gnss_sdr() else _NO_PEER
 
     def _whole_drive(self) -> Iterator[str]:
-        case = self._drive
-        runs = [self._solving(case, case.seconds)]
+        ours = {"with hints": self._drive}
         if self._scale == 1:  # a short run cannot start from nothing
-            bare = {key: value for key, value in case.options.items() if key not in ("nav", "time", "near")}
-            runs.append(self._solving(Case(case.recording, bare, case.seconds, None), case.seconds))
-        names = ["with hints", "from nothing, going back"][: len(runs)]
-        if has_gnss_sdr():
-            peer = Peer(case, self._folder)
-            runs.append(lambda: peer.run(case.seconds - 0.1))
-        used = self._in_turn(*runs)
-        yield f"{case.recording.name}, {case.seconds:g} s, whole process:"
-        for name, ours in zip(names, used):
-            ratio = f"; ratio {used[-1].wall_s / ours.wall_s:.2f}" if has_gnss_sdr() else ""
-            yield f"  {name}: {ours.wall_s:.2f} s, {ours.cpu_s:.2f} s of CPU{ratio}"
-        last = used[-1]
-        yield f"  gnss-sdr: {last.wall_s:.2f} s, {last.cpu_s:.2f} s of CPU" if has_gnss_sdr() else _NO_PEER
+            ours["from nothing, with the second pass"] = _without_hints(self._drive)
+        return self._whole_process(self._drive, ours)
+
+    def _all_systems(self) -> Iterator[str]:
+        return self._whole_process(self._multi, {"all systems, with hints": self._multi}, galileo=True)
+
+    def _real_time(self) -> Iterator[str]:
+        wide = self._simulate(
+            "multi.LS3W", "ls3w", duration_s=_LEAD_S + 3 * self._scale, rate_hz=30.69e6, systems=SYSTEMS
+        )
+        yield "all systems, once started:"
+        for case, cores in ((self._multi, 1), (wide, 2)):
+            seconds = min(case.seconds, _LEAD_S + 8 * self._scale)
+            (pace,) = self._once_started(seconds, self._ours(case, Limits(cores)))
+            rate_mhz = case.open().info.rate_hz / 1e6
+            yield f"  {rate_mhz:g} MHz on {min(cores, all_cores())} core(s): {pace}"
+
+    def _no_signal(self) -> Iterator[str]:
+        case = self._simulate("noise.ci1", "ci1", duration_s=45 * self._scale, fades=(Fade(),))
+        kinds = {"with hints": case, "from nothing": _without_hints(case)}
+        commands = (
+            ["solve", *each.words(), f"--duration={seconds}"]
+            for each in kinds.values()
+            for seconds in (case.seconds, _ONE_SEARCH_S)
+        )
+        used = self._in_turn(*(partial(run_ssdpe, words, self._folder, expected=1) for words in commands))
+        yield f"{case.seconds:g} s of noise at 2.048 MHz, whole process with its diagnosis:"
+        for name, whole, brief in zip(kinds, used[::2], used[1::2]):
+            yield f"  {name}: {whole}; its first {_ONE_SEARCH_S:g} s alone: {brief.wall_s:.2f} s"
 
     def _snapshot(self) -> Iterator[str]:
-        case = self._given_snapshot or self._simulate(
+        case = self._given.get("snapshot") or self._simulate(
             "snapshot.ri8", "ri8", duration_s=0.107, rate_hz=20.48e6, real=True
         )
         solving, helping = self._in_turn(
@@ -133,7 +207,14 @@ class Suite:
         yield f"  that with --jobs 2: {long.wall_s / split.wall_s:.2f} x as fast"
 
     def _stages(self) -> Iterator[str]:
-        cases = {"drive": self._drive, "30.69": self._labsat, "58": self._off_centre}
+        brief = Suite(self._folder / "stages", 1, True, self._given)
+        brief._folder.mkdir(exist_ok=True)
+        cases = {
+            "drive": brief._drive,
+            "multi": brief._multi,
+            "30.69": brief._labsat,
+            "58": brief._off_centre,
+        }
         columns, peak = [time_stages(case) for case in cases.values()], peak_operations()
         yield f"{'ms per 20 ms epoch, on one thread':44}" + "".join(f"{name:>8}" for name in cases)
         for name in columns[0]:
