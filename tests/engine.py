@@ -11,6 +11,7 @@ from gnuradio.ssdpe.api.samples import Samples
 from gnuradio.ssdpe.gnss.geodesy import enu_axes, geodetic
 from gnuradio.ssdpe.gnss.gpstime import GpsTime
 from gnuradio.ssdpe.gnss.place import Place
+from gnuradio.ssdpe.gnss.systems import SYSTEMS
 from gnuradio.ssdpe.io.baseband import Baseband
 from gnuradio.ssdpe.io.formats import open_recording
 from gnuradio.ssdpe.io.rinex import read_navigation
@@ -73,14 +74,16 @@ def generated(shared, name, seconds):
     """The beginning of one of the outside generator's 1-bit drives."""
     folder = shared / "recordings/generated"
     case = json.loads((folder / f"{name}.json").read_text())
-    baseband = Baseband(open_recording(folder / case["recording"], format="ci1", rate_hz=RATE_HZ))
+    rate_hz = float(case["options"][-1])
+    baseband = Baseband(open_recording(folder / case["recording"], format="ci1", rate_hz=rate_hz))
     table = np.loadtxt(folder / case["truth"], delimiter=",", skiprows=1)
     start = GpsTime(case["gps_week"], case["gps_tow_s"])
     return Signal(
-        read(baseband, round(seconds * RATE_HZ)),
-        Hints(read_navigation([folder / case["nav"]]), start + 1.3, rough(Place(*case["start_llh"]))),
+        read(baseband, round(seconds * rate_hz)),
+        Hints(read_navigation([folder / case["nav"]], SYSTEMS), start + 1.3, rough(Place(*case["start_llh"]))),
         lambda t_s: np.stack([np.interp(t_s, table[:, 0], column) for column in table[:, 1:].T], 1),
         lambda t_s: start + t_s / (1 + case["clock_drift_mps"] / 299792458),
+        rate_hz,
     )
 
 
