@@ -80,7 +80,9 @@ def generated(shared, name, seconds):
     start = GpsTime(case["gps_week"], case["gps_tow_s"])
     return Signal(
         read(baseband, round(seconds * rate_hz)),
-        Hints(read_navigation([folder / case["nav"]], SYSTEMS), start + 1.3, rough(Place(*case["start_llh"]))),
+        Hints(
+            read_navigation([folder / case["nav"]], SYSTEMS), start + 1.3, rough(Place(*case["start_llh"]))
+        ),
         lambda t_s: np.stack([np.interp(t_s, table[:, 0], column) for column in table[:, 1:].T], 1),
         lambda t_s: start + t_s / (1 + case["clock_drift_mps"] / 299792458),
         rate_hz,

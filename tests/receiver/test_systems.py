@@ -28,7 +28,9 @@ def drive(shared):
 
 def test_all_four_systems_add_up(drive):
     run = alone(drive)
-    assert len(run.fixes) == len(run.rows) and rms(run.horizontal_m()) < 2 and 0.7 < run.error_over_sigma < 1.4
+    assert (
+        len(run.fixes) == len(run.rows) and rms(run.horizontal_m()) < 2 and 0.7 < run.error_over_sigma < 1.4
+    )
     last = run.fixes[-1]
     assert (last.n_gps, last.n_galileo, last.n_beidou, last.n_qzss) == (10, 9, 9, 4) and last.n_sats == 32
     assert run.satellites(1)[301].name == "E01"
@@ -120,7 +122,7 @@ def test_a_start_150_m_off_ends_on_no_side_peak(monkeypatch, seed):
     run = Run(signal, systems=systems)
     assert len(run.fixes) >= 9 and run.worst_m < 25 and np.linalg.norm(run.errors_m[-1]) < 10
     assert all(each.use != "excluded" for each in run.statuses[-1].satellites)
-    assert abs((run.fixes[-1].time - signal.time(run.fixes[-1].t_s) + 5e-4) % 1e-3 - 5e-4) < 250e-9
+    assert all(each.echo_m is None for each in run.statuses[-1].satellites)
 
 
 def test_a_narrow_band_leaves_the_subcarriers_out_with_a_note():

@@ -130,6 +130,7 @@ class EpochEncoder:
                 "clock_s": output.centre.clock_s,
                 "centre": output.centre.vector,
                 "sky": output.sky,
+                "refusal": output.refusal or None,
                 "strayed_m": output.strayed_m,
                 "observations": output.observations,
                 "curves": output.curves if with_curves else None,
@@ -179,7 +180,15 @@ class EpochDecoder:
             values["t_s"],
             report,
             CorrelatorOutput(
-                lock, centre, values["duration_s"], sky, bank, curves, values.get("strayed_m"), observations
+                lock,
+                centre,
+                values["duration_s"],
+                sky,
+                bank,
+                curves,
+                values.get("strayed_m"),
+                observations,
+                values.get("refusal", ""),
             ),
         )
 

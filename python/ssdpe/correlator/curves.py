@@ -30,6 +30,11 @@ class Curves:
         """Beyond this offset `at_ranges` gives 0."""
         return (self.by_range.shape[1] // 2 - 2) * self.step_m
 
+    @property
+    def prompts(self) -> ComplexArray:
+        """The values at the replicas themselves."""
+        return self.by_range[:, self.by_range.shape[1] // 2]
+
     def at_ranges(self, offsets_m: FloatArray) -> ComplexArray:
         """Correlation values for (satellite, point) range offsets."""
         return _interpolate(self.by_range, offsets_m, self.step_m)

@@ -22,7 +22,6 @@ _FALLEN = 0.7  # of the last epoch's power; then the signals may have left the m
 _BANDS = 7  # on either side, so that a step of 3.7 kHz is found at once
 _STRONG_SNR = 200.0  # of all satellites together; no side lobe of a real sky reaches it
 _NEAR_EVIDENCE, FAR_EVIDENCE = 12.0, 40.0  # log-likelihood for a shift of nothing, and of a lobe or more
-_LEAST_COHERENCE, _SPREAD_BY_NOISE = 0.85, 6.0  # noise alone spreads a satellite by 2.4 times its own power
 _ALLOWANCE = 0.8  # per epoch and root of a satellite, so that noise gathers no evidence
 _OFF_PEAK_RATIO, _OFF_PEAK_SNR = 1.25, 15.0  # by which a satellite's own peak must beat the replica's Doppler
 
@@ -120,12 +119,12 @@ class DopplerSearch:
     """Looks along the clock's drift, which shifts all satellites alike, in every epoch."""
 
     def __init__(self, wavelength_m: float, duration_s: float) -> None:
-        self._duration_s, self._level = duration_s, 0.0
+        self._duration_s, self._level, self._disputes = duration_s, 0.0, 0
         self._half = math.ceil(_STEPS_PER_LOBE * duration_s * 1e3 / 4)
         self._evidence = np.zeros((2 * _BANDS + 1) * 2 * self._half)
         self._ages = np.zeros(len(self._evidence), np.int64)
         self.step_mps = _BAND_HZ / 2 / self._half * wavelength_m
-        # (satellite, range rate), if several satellites have just peaked away from their replicas.
+        # (satellite, range rate), if several satellites peak off their replicas for longer than a step lasts.
         self.disputed: FloatArray | None = None
 
     def find(self, groups: Sequence[Sums]) -> tuple[float, float] | None:
@@ -137,7 +136,8 @@ class DopplerSearch:
             gain = _compare(np.concatenate([self._power(each, each.to_edges[0], _BANDS) for each in groups]))[
                 0
             ]
-        self._level, self.disputed = level, power[:, :0:-1].astype(float) if off_peak >= 2 else None
+        self._level, self._disputes = level, (self._disputes + 1) * (off_peak >= 2)
+        self.disputed = power[:, :0:-1].astype(float) if self._disputes >= 2 else None
         if not (steps := _gather(self._evidence, self._ages, gain)):
             return None
         self._evidence[:] = 0
@@ -153,24 +153,3 @@ class DopplerSearch:
     def _power(self, sums: Sums, to_edge: IntArray, bands: int) -> FloatArray:
         turns = _turns(sums.pieces.shape[1], self._half)
         return _doppler_power(sums.pieces, to_edge, sums.bit_ms, turns, bands, sums.noise)
-
-
-@short_kernel
-def _phase_spread(prompts: ComplexArray, signs: FloatArray) -> tuple[float, float]:
-    """Summed over satellites: the power of the epoch's quarters added as they are, and as if in phase."""
-    coherent, in_phase = 0.0, 0.0
-    for s in range(len(prompts)):
-        total, size = 0j, 0.0
-        for quarter in range(4):
-            part = 0j
-            for p in range(quarter * prompts.shape[1] // 4, (quarter + 1) * prompts.shape[1] // 4):
-                part += signs[s, p] * prompts[s, p]
-            total, size = total + part, size + abs(part)
-        coherent, in_phase = coherent + abs(total) ** 2, in_phase + size**2
-    return coherent, in_phase
-
-
-def has_stepped(prompts: ComplexArray, signs: FloatArray, noise: float) -> bool:
-    """Whether the frequency changed within the epoch, so that no one Doppler describes it."""
-    coherent, in_phase = _phase_spread(prompts, signs)
-    return coherent < _LEAST_COHERENCE * in_phase - _SPREAD_BY_NOISE * len(prompts) * noise

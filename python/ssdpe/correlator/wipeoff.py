@@ -21,6 +21,7 @@ from .doppler_search import Sums
 from .table import Correlator, Replicas, Table
 
 _SURE_SYMBOL_SNR = 3.0  # then under 1 % of a data component's symbols are wrong, and it is added to the pilot
+_SURE_PEAK_SNR = 15.0
 _NO_BITS_MS = 1 << 30
 
 Edge = IntArray | int  # in ms; one for each satellite, or for all
@@ -102,6 +103,10 @@ class Correlation:
         table = self.table
         return Wiped(*bit_signs(table.prompts, table.share, table.first_ms + edge, self.cycle_ms, self.noise))
 
+    def at_peak(self, wiped: Wiped) -> Wiped:
+        """With the strengths of the highest peaks, for replicas that may be far off them."""
+        return wiped
+
     def curves(self, wiped: Wiped, snr: FloatArray, gain: float = 1.0) -> tuple[Curves, FloatArray]:
         """Times `gain`. `snr` is each satellite's mean; also gives how much of it the curves hold."""
         return wipe_bits(self.table, wiped.signs * gain, self.signal.wavelength_m), snr
@@ -152,6 +157,15 @@ class PilotCorrelation(Correlation):
         )
         whole = 1 + abs(self._data_over_pilot) ** 2
         return Wiped(signs, strength * [[whole], [whole**2]])
+
+    def at_peak(self, wiped: Wiped) -> Wiped:
+        """A replica that is 100 m off may lie in a null between the peaks, though the signal is strong."""
+        curves = wipe_bits(self.table, wiped.signs, self.signal.wavelength_m)
+        snr = np.abs(curves.by_range).max(1) ** 2 / self.noise
+        wiped.strength[0] = np.where(
+            snr > _SURE_PEAK_SNR, snr * (1 + abs(self._data_over_pilot) ** 2), wiped.strength[0]
+        )
+        return wiped
 
     def symbols(self, wiped: Wiped) -> tuple[Table, ComplexArray]:
         self._data = self._data or self._table(pilot=False)

@@ -78,6 +78,10 @@ class Model:
         slope = self.along((geometry @ state)[:, None])[1][:, 0]
         return slope[:, :, None] * geometry[:, None, :]
 
+    def whitened(self, truth: FloatArray) -> FloatArray:
+        """W⁻¹h, (satellite, case, padded point), for signals at `truth`, (satellite, case)."""
+        return self.along(truth)[0].astype(np.float32) @ self.whitener
+
     def coherence(self) -> FloatArray:
         """Noise correlation between sampling points, (satellite, point, point): the paper's R."""
         return np.array([self._coherence_of(s, 0.0) for s in range(len(self.offsets))])

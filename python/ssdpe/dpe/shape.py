@@ -61,8 +61,10 @@ def _evaluate(table: FloatArray, step: float, offsets: FloatArray) -> FloatArray
 
 
 def triangle(signal: Signal) -> Shape:
-    """The paper's ideal code correlation, over metres."""
-    value = np.clip(1 - np.arange(_STEPS_PER_CHIP + 2) / _STEPS_PER_CHIP, 0, None)
+    """The paper's ideal code correlation, over metres. A subcarrier adds corners to it."""
+    parts = len(signal.chip)
+    corners = [*np.correlate(signal.chip, signal.chip, "full")[parts - 1 :] / parts, 0.0]
+    value = np.interp(np.arange(_STEPS_PER_CHIP + 2) / _STEPS_PER_CHIP, np.arange(parts + 1) / parts, corners)
     slope = np.gradient(value)
     slope[0] = 0
     peak = Peak(np.column_stack([value, slope]), signal.chip_m / _STEPS_PER_CHIP)

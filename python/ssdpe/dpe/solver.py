@@ -9,7 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import ComplexArray, FloatArray, inner_kernel, short_kernel, short_vector_kernel
+from ..numerics.arrays import (
+    ComplexArray,
+    FloatArray,
+    inner_kernel,
+    short_kernel,
+    short_vector_kernel,
+)
 from ..numerics.linear import add_scaled, dot, solve_positive
 from .model import Model, Replicas, correlation
 
@@ -43,7 +49,7 @@ class Fit:
 
 
 # Python hands kernels plain tuples: numba takes some 10 µs longer to look at named ones.
-_Fields = tuple[Any, ...]
+Fields = tuple[Any, ...]
 
 
 class _Data(NamedTuple):
@@ -72,8 +78,8 @@ class Measurements:
     """One epoch's correlation values, (satellite, point), whitened. `noise` is the variance of each."""
 
     def __init__(self, model: Model, values: ComplexArray, noise: float) -> None:
-        self._efficiency = model.efficiency
-        self._data = (_whiten(model.whitener, values, noise), model.whitener, *model.replicas)
+        self.model, self._efficiency = model, model.efficiency
+        self.fields: Fields = (_whiten(model.whitener, values, noise), model.whitener, *model.replicas)
 
     def fit(
         self,
@@ -93,25 +99,25 @@ class Measurements:
         scale = self._efficiency if weights is None else weights * self._efficiency
         start = prior.mean if start is None else start
         problem = (geometry, scale, prior.mean, prior.information)
-        path, terms, evaluations = _fit(self._data, problem, start, iterations)
+        path, terms, evaluations = _fit(self.fields, problem, start, iterations)
         return Fit(path[-1], terms[0], terms[1], terms[2], path, evaluations)
 
     def power_at(self, offsets: FloatArray) -> FloatArray:
         """`Fit.power`, (satellite, case), if the signals lay at those (satellite, case) offsets."""
         if offsets.ndim != 2 or len(offsets) != len(self._efficiency):
             raise ValueError(f"offsets of shape {offsets.shape} for {len(self._efficiency)} satellites")
-        return _powers(self._data, np.ascontiguousarray(offsets, float))
+        return _powers(self.fields, np.ascontiguousarray(offsets, float))
 
     def own_peak(self, satellite: int, offset: float, width: float) -> tuple[float, float]:
         """Where one satellite's values alone put its peak, uphill from `offset`; and the power there.
 
         `width` bounds the search.
         """
-        return _climb(self._data, satellite, offset, width)
+        return _climb(self.fields, satellite, offset, width)
 
 
 @inner_kernel
-def _apply(whitener: FloatArray, left: FloatArray, right: FloatArray, out: FloatArray) -> None:
+def whiten_pair(whitener: FloatArray, left: FloatArray, right: FloatArray, out: FloatArray) -> None:
     """Whiten two vectors in one pass over the matrix."""
     first, second = out[0], out[1]
     for n in range(len(first)):
@@ -131,17 +137,17 @@ def _whiten(whitener: FloatArray, values: ComplexArray, noise: float) -> FloatAr
     for s in range(len(values)):
         for k in range(values.shape[1]):
             parts[0, k], parts[1, k] = values[s, k].real * scale, values[s, k].imag * scale
-        _apply(whitener[s], parts[0], parts[1], out[s])
+        whiten_pair(whitener[s], parts[0], parts[1], out[s])
     return out
 
 
 @short_kernel
-def _named(fields: _Fields) -> _Data:
+def named(fields: Fields) -> _Data:
     return _Data(fields[0], fields[1], Replicas(*fields[2:]))
 
 
 @short_kernel
-def _scratch(data: _Data) -> FloatArray:
+def new_scratch(data: _Data) -> FloatArray:
     """Room for one satellite's h and slope, and for both whitened."""
     return np.empty((4, data.whitener.shape[2]), np.float32)
 
@@ -153,7 +159,7 @@ def _satellite_terms(data: _Data, s: int, truth: float, scratch: FloatArray) -> 
     The residuals' sum of squares is a constant less that power.
     """
     correlation(data.replicas, s, truth, scratch[0], scratch[1])
-    _apply(data.whitener[s], scratch[0], scratch[1], scratch[2:])
+    whiten_pair(data.whitener[s], scratch[0], scratch[1], scratch[2:])
     z = data.z[s]
     hh, hj, jj, h_re, h_im, j_re, j_im = 1e-12, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for n in range(scratch.shape[1]):
@@ -169,7 +175,7 @@ def _satellite_terms(data: _Data, s: int, truth: float, scratch: FloatArray) -> 
 @short_kernel
 def _cost(data: _Data, problem: _Problem, state: FloatArray) -> _Cost:
     geometry, weights, mean, prior = problem
-    unknowns, scratch = len(state), _scratch(data)
+    unknowns, scratch = len(state), new_scratch(data)
     terms, gradient, hessian = np.zeros((3, len(weights))), np.zeros(unknowns), prior.copy()
     value = 0.0
     for i in range(unknowns):
@@ -230,15 +236,15 @@ def _levenberg_marquardt(
 
 @short_kernel
 def _fit(
-    data: _Fields, problem: _Fields, start: FloatArray, iterations: int
+    data: Fields, problem: Fields, start: FloatArray, iterations: int
 ) -> tuple[FloatArray, FloatArray, int]:
-    return _levenberg_marquardt(_named(data), _Problem(*problem), start, iterations)
+    return _levenberg_marquardt(named(data), _Problem(*problem), start, iterations)
 
 
 @short_kernel
-def _powers(fields: _Fields, offsets: FloatArray) -> FloatArray:
-    data = _named(fields)
-    power, scratch = np.empty(offsets.shape), _scratch(data)
+def _powers(fields: Fields, offsets: FloatArray) -> FloatArray:
+    data = named(fields)
+    power, scratch = np.empty(offsets.shape), new_scratch(data)
     for s in range(offsets.shape[0]):
         for n in range(offsets.shape[1]):
             power[s, n] = _satellite_terms(data, s, offsets[s, n], scratch)[2]
@@ -246,10 +252,10 @@ def _powers(fields: _Fields, offsets: FloatArray) -> FloatArray:
 
 
 @short_kernel
-def _climb(fields: _Fields, s: int, start: float, width: float) -> tuple[float, float]:
+def _climb(fields: Fields, s: int, start: float, width: float) -> tuple[float, float]:
     """Step uphill, doubling, until the slope turns; then bisect."""
-    data = _named(fields)
-    scratch = _scratch(data)
+    data = named(fields)
+    scratch = new_scratch(data)
     score, _, power = _satellite_terms(data, s, start, scratch)
     uphill = 1.0 if score > 0 else -1.0
     near, far, stride, turned = 0.0, 0.0, width / 256, False

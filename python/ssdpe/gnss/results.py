@@ -63,6 +63,8 @@ class SatelliteStatus:
     cn0_dbhz: float | None
     use: str
     name: str = ""  # as in RINEX, like "E11"
+    echo_m: float | None = None  # how far behind the direct signal an echo was found
+    late_m: float | None = None  # the excess delay of a signal whose power says that it may be only an echo
 
 
 @dataclass(frozen=True, order=True)

@@ -8,7 +8,7 @@ import numpy as np
 from ..gnss.errors import SsdpeError
 from ..numerics.arrays import FloatArray
 from .filter import Filter
-from .state import POSITION, SIZE, VELOCITY
+from .state import POSITION, VELOCITY
 
 _MOST_CHI_SQUARE = 36.0
 
@@ -58,7 +58,7 @@ class Aid:
 
 
 def _fuse(fusion: Filter, states: slice, axes: FloatArray, value: FloatArray, covariance: FloatArray) -> bool:
-    local, centre = np.zeros((3, SIZE)), fusion.mean.copy()
+    local, centre = np.zeros((3, len(fusion.mean))), fusion.mean.copy()
     local[:, states], centre[states] = axes, value
     surprise = local @ (fusion.mean - centre)
     # The filter's own covariance leaves out the slow errors of GPS, which another sensor does not share.

@@ -2,7 +2,7 @@
 """Sets up an epoch's two fitting problems: position with the clock, and velocity with its drift."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..dpe.power import Search
 from ..dpe.solver import Measurements
 from ..gnss.ephemeris import SOUND_ACCURACY_M
 from ..gnss.errors import SsdpeError
+from ..gnss.systems import Satellite
 from ..numerics.arrays import FloatArray, short_kernel
 from .answer_check import AnswerCheck
 from .epoch import AZIMUTH, ELEVATION, RANGE_PER_MS, RANGE_SIGMA, CorrelatorOutput
@@ -31,11 +32,15 @@ class Domains:
         self._checks = (AnswerCheck(), AnswerCheck()) if estimator else (None, None)
         self._estimator = estimator or (partial(_search_grid, grid) if grid else None)
         self._models: tuple[Layout, Model, Model] | None = None
-        self.scales = np.zeros(
-            0, np.int64
-        )  # the other time scales in view; each has an unknown after the time
+        # The other time scales in view; each has an unknown after the time.
+        self.scales = np.zeros(0, np.int64)
 
-    def of(self, output: CorrelatorOutput) -> tuple[Domain, Domain]:
+    @property
+    def searches(self) -> bool:
+        return self._estimator is not None
+
+    def of(self, output: CorrelatorOutput, delayed: Sequence[Satellite] = ()) -> tuple[Domain, Domain]:
+        """The last unknowns of position are the excess delays of the `delayed` satellites."""
         bank, layout = output.bank, output.bank.layout
         if self._models is None or self._models[0] is not layout:
             by_range = Model(layout.range_offsets_m, layout.range_shapes, layout.epsilon)
@@ -44,7 +49,11 @@ class Domains:
             self._offsets = np.ascontiguousarray(offsets[:, self.scales])
             self._side_peak_m = max(each.signal.side_peak_m for each in layout.satellites)
         (_, by_range, by_rate), signal = self._models, layout.satellites[0].signal
-        with_time, rows, harmless_m, harmless_mps, trust = _geometry(output.sky, self._offsets)
+        columns = self._offsets
+        if delayed:
+            own = np.eye(len(columns))[:, [layout.satellites.index(each) for each in delayed]]
+            columns = np.ascontiguousarray(np.hstack([columns, own]))
+        with_time, rows, harmless_m, harmless_mps, trust = _geometry(output.sky, columns)
         search = partial(self._estimator, output) if self._estimator else None
         position = Domain(
             "position",

@@ -19,7 +19,8 @@ SNR = 5  # mean signal power over the noise of one correlation; 0 if the signal 
 NO_DOPPLER = 6  # not 0 if this epoch cannot measure it: the oscillator stepped, or it lies on its own image
 RANGE_SIGMA = 7  # m; a slow error beyond that of a sound satellite, such as one that it announces
 CN0 = 8  # Hz; of all the signal's components, whether or not they are in the bank
-SKY_ROWS = 9
+USUAL_CN0 = 9  # Hz; what the satellite has had over the last minute or so
+SKY_ROWS = 10
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class CorrelatorOutput:
     # If the centre has just left a false Doppler lock: how far position and clock may have strayed meanwhile.
     strayed_m: FloatArray | None = None
     observations: Observations | None = None  # if they are wanted and due; a solver only hands them on
+    refusal: str = ""  # why the solver may follow these signals, but not report a fix
 
 
 @dataclass(frozen=True)

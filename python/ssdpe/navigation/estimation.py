@@ -3,7 +3,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..numerics.arrays import BoolArray, ComplexArray, FloatArray, short_kernel
 from ..numerics.linear import times
 from .answer_check import AnswerCheck
 from .integrity import Doubt, Residuals
-from .side_peaks import main_peaks
+from .side_peaks import main_peaks, towards_peaks
 
 # In place of the fit: takes weights and the unknowns' starting values, and finds the first four of them.
 PeakSearch = Callable[["Domain", FloatArray, FloatArray], Search]
@@ -37,6 +36,7 @@ class Estimate:
     path: FloatArray
     correlations: int
     doubt: Doubt = Doubt.NONE
+    misfits: FloatArray | None = None  # each residual over its own sigma
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,15 @@ class Domain:
         """With a fading amplitude these give the likelihood; they matter only for weak signals."""
         return used * self.trust * snr / (1 + snr)
 
+    def first_start(self, snr: FloatArray, used: BoolArray, prior: Prior) -> FloatArray:
+        """Where to begin when the centre is only a search's, which may be a side peak's distance off."""
+        centre = np.zeros(self.geometry.shape[1])
+        if not self.side_peak:
+            return centre
+        return towards_peaks(
+            self.measurements, self.geometry, self.weights(snr, used), prior, centre, self.side_peak
+        )[0]
+
     def estimate(
         self, snr: FloatArray, used: BoolArray, prior: Prior, start: FloatArray, most_excluded: int
     ) -> Estimate | None:
@@ -65,18 +74,19 @@ class Domain:
         if not used.any():
             return Estimate(np.zeros(len(used)), np.zeros(len(used)), used, start[None], 0)
         estimate, residuals = self._fit(snr, used, prior, start)
-        if residuals.test(used, prior).agree:
-            return self._checked(estimate, snr, prior, start)
+        if (outcome := residuals.test(used, prior)).agree:
+            return replace(self._checked(estimate, snr, prior, start), misfits=outcome.misfits)
         verdict = residuals.judge(used, prior, most_excluded)
         if verdict is None:
             return None
         prior = verdict.doubt.weaken(prior)
         again, residuals = self._fit(snr, verdict.used, prior, verdict.outcome.state)
-        if not residuals.test(verdict.used, prior).agree:
+        if not (outcome := residuals.test(verdict.used, prior)).agree:
             return None
         return replace(
             self._checked(again, snr, prior, verdict.outcome.state),
             doubt=verdict.doubt,
+            misfits=outcome.misfits,
             correlations=again.correlations + (estimate.correlations if self.search else 0),
         )
 
@@ -101,8 +111,7 @@ class Domain:
         else:
             fit = self.measurements.fit(self.geometry, weights, prior, start)
             if self.side_peak:
-                refit = partial(self.measurements.fit, self.geometry, weights, prior)
-                fit, peaks = main_peaks(self.measurements, self.geometry, weights, fit, self.side_peak, refit)
+                fit, peaks = main_peaks(self.measurements, self.geometry, weights, prior, fit, self.side_peak)
         offsets, information, variance, far = _linearise(
             times(self.geometry, fit.state),
             (fit.score, fit.information, fit.power),

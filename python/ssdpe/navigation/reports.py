@@ -2,7 +2,9 @@
 """Turns the filter's state and the sky into what users see."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,8 @@ from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.geodesy import enu_axes, geodetic
 from ..gnss.geoid import height_above_sea_m
 from ..gnss.results import Fix, SatelliteStatus, Status
-from ..numerics.arrays import FloatArray, short_kernel
+from ..gnss.systems import SYSTEMS, Satellite
+from ..numerics.arrays import BoolArray, FloatArray, short_kernel
 from .epoch import AZIMUTH, CN0, ELEVATION, CorrelatorOutput, Lock
 from .error_budget import Budget
 from .state import State
@@ -54,11 +57,22 @@ def warned(fix: Fix, status: Status) -> Fix:
     return replace(fix, reason=reason, warnings=";".join(status.warnings))
 
 
-def describe_satellites(output: CorrelatorOutput, uses: list[str]) -> list[SatelliteStatus]:
+def count_satellites(output: CorrelatorOutput, used: BoolArray) -> dict[str, int]:
+    """The fields of a fix that count them."""
+    names = [each.system.name for each in compress(output.bank.layout.satellites, used.tolist())]
+    return {"n_sats": len(names)} | {f"n_{each.name}": names.count(each.name) for each in SYSTEMS}
+
+
+def describe_satellites(
+    output: CorrelatorOutput, uses: list[str], echoes_m: FloatArray, late_m: Mapping[Satellite, float]
+) -> list[SatelliteStatus]:
     azimuths, elevations = np.degrees(output.sky[[AZIMUTH, ELEVATION]]).tolist()
     levels = [10 * math.log10(cn0_hz) if cn0_hz else None for cn0_hz in output.sky[CN0].tolist()]
-    prns = [each.prn for each in output.bank.layout.satellites]
-    return list(map(SatelliteStatus, prns, azimuths, elevations, levels, uses))
+    rows = zip(output.bank.layout.satellites, azimuths, elevations, levels, uses, echoes_m.tolist())
+    return [
+        SatelliteStatus(each.prn, azimuth, elevation, level, use, each.name, echo_m or None, late_m.get(each))
+        for each, azimuth, elevation, level, use, echo_m in rows
+    ]
 
 
 @short_kernel

@@ -28,6 +28,7 @@ from .modes import Break, Event, Mode
 from .search_plan import Attempt, SearchPlan
 from .second_pass import LateStart
 from .settings import Settings
+from .spoofing import Threat
 from .vector_correlation import Shared, VectorCorrelator
 
 _LAG_S = 0.08
@@ -112,6 +113,10 @@ class Control:
 
     def needs_search(self, span: Span) -> bool:
         if vector := self._locked:
+            if vector.sync.fault is Break.LOST_MS and self._shared.spoofing.follows_true_peaks:
+                vector.sync.fault = (
+                    Break.NONE
+                )  # the counterfeit signals, at another Doppler, mimic other edges
             overdue_s = span.clock_s - vector.centre.clock_s - self._lag * self._epoch_s
             if vector.sync.fault is not Break.NONE or overdue_s > _MOST_COAST_S:
                 self._lose(vector.sync.fault)
@@ -148,7 +153,7 @@ class Control:
             self._notes += tuple(self.plan.locator.wrong_hints(fix, clock_s))
         elif not self._break.is_announced:
             self.jumps.learn_slip(before.start, start.state)
-            if before.sync.lock.origin == start.origin:
+            if before.sync.lock.origin == start.origin and not self._shared.spoofing.is_attacked:
                 self.jumps.between(
                     self.t_s, before.sync.lock, before.centre, start, self._break is Break.LOST_MS
                 )
@@ -227,6 +232,10 @@ class Control:
         return not all(map(self.store.knows, self._channels.systems_being_read()))
 
     @property
+    def is_spoofed(self) -> bool:
+        return self._shared.spoofing.threat is not Threat.NONE
+
+    @property
     def notes(self) -> tuple[str, ...]:
         return tuple(
             dict.fromkeys(self._notes + self.store.notes + self._shared.rounding.notes + self.jumps.notes)
@@ -256,7 +265,9 @@ class Control:
             each.prn for each in (output.bank.layout.satellites if output else ())
         }
         return unusable + tuple(
-            SatelliteStatus(satellite.prn, None, None, 10 * math.log10(max(cn0_hz, 1.0)), "decoding")
+            SatelliteStatus(
+                satellite.prn, None, None, 10 * math.log10(max(cn0_hz, 1.0)), "decoding", satellite.name
+            )
             for satellite, cn0_hz in self._channels.cn0_hz().items()
             if satellite.prn not in listed
         )

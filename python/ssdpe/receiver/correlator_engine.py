@@ -198,7 +198,7 @@ class CorrelatorEngine:
         values = (control.polled_s, state, fault or reason, self.skipped, control.notes, losses, self._gaps)
         news: dict[str, Any] = dict(zip(_NEWS, values))
         news["interference"] = unless_alike(span.interference, old.interference)
-        news["warnings"] = ("interference",) if span.interference else ()
+        news["warnings"] = ("interference",) * bool(span.interference) + ("spoofing",) * control.is_spoofed
         if any(getattr(old, name) != value for name, value in news.items()):
             others = control.others(output)
             self._report = replace(old, satellites=others, **news)

@@ -63,7 +63,9 @@ class Predictor:
         used = [s for s in up if records[known[s]].usable]
         angles_deg = np.degrees([seen.azimuth_rad, seen.elevation_rad]).T.tolist()
         self.unusable = tuple(
-            SatelliteStatus(known[s].prn, angles_deg[s][0], angles_deg[s][1], None, "unhealthy")
+            SatelliteStatus(
+                known[s].prn, angles_deg[s][0], angles_deg[s][1], None, "unhealthy", known[s].name
+            )
             for s in up
             if s not in used
         )

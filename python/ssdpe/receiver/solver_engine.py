@@ -12,13 +12,15 @@ from ..gnss.geodesy import enu_axes, geodetic
 from ..gnss.results import Fix, Status
 from ..navigation import state as index
 from ..navigation.aiding import Aid
+from ..navigation.blockage import Blockage
 from ..navigation.domains import Domains, Estimator
 from ..navigation.epoch import NO_DOPPLER, RANGE_SIGMA, SNR, CorrelatorOutput, Epoch, Lock, Steering
 from ..navigation.error_budget import ErrorBudget
 from ..navigation.estimation import Domain, Estimate, NoFix
 from ..navigation.filter import DYNAMICS, VELOCITY_STATES, Filter, local_frames
 from ..navigation.integrity import Doubt
-from ..navigation.reports import describe_satellites, make_fix, warned
+from ..navigation.multipath import Multipath
+from ..navigation.reports import count_satellites, describe_satellites, make_fix, warned
 from ..navigation.state import State
 from ..numerics.arrays import BoolArray, FloatArray
 from ..numerics.rows import Rows
@@ -89,7 +91,8 @@ class SolverEngine:
         self._filter: Filter | None = None
         self._lock: Lock | None = None
         self._last: tuple[State, float] | None = None  # this lock's last estimate, and its sigma in 3-D
-        self._budget = ErrorBudget()
+        self._budget, self._blockage = ErrorBudget(), Blockage()
+        self._multipath = {"position": Multipath(), "velocity": Multipath()}
         self._excluded = Rows(-np.inf)  # until when
         self._aids: deque[Aid] = deque(maxlen=_MOST_AIDS)
         self._notes: tuple[str, ...] = ()
@@ -101,6 +104,8 @@ class SolverEngine:
 
     def solve(self, epoch: Epoch) -> Solution:
         solution = self._attempt(epoch)
+        if epoch.output and epoch.output.refusal:
+            solution = replace(solution, fix=Fix(epoch.t_s, reason=epoch.output.refusal))
         return (
             replace(solution, fix=warned(solution.fix, epoch.report)) if epoch.report.warnings else solution
         )
@@ -124,8 +129,10 @@ class SolverEngine:
             if not self._aids.popleft().apply(fusion, axes, epoch.t_s):
                 self._notes = (_AID_REFUSED,)
         used = self._usable(output)
-        position, velocity = self.domains.of(output)
-        to_position, to_velocity = local_frames(axes, self.domains.scales)
+        delayed = {} if self.domains.searches else self._blockage.update(output)
+        fusion.set_delayed(delayed)
+        position, velocity = self.domains.of(output, tuple(delayed))
+        to_position, to_velocity = local_frames(axes, self.domains.scales, len(delayed))
 
         by_range = self._estimate(position, fusion, to_position, output, used, "ranges")
         if by_range.doubt.of_time:
@@ -143,15 +150,28 @@ class SolverEngine:
         fusion.update(to_velocity, centre, velocity.geometry, by_rate.offsets, by_rate.information)
         fusion.update(to_position, centre, position.geometry, by_range.offsets, by_range.information)
 
+        if delayed:
+            fusion.keep_delays_positive()
         if self._last:
             fusion.learn_oscillator(self._last[0])
         state = fusion.state
-        budget = self._budget.update(output, position, by_range, to_position @ (state.vector - centre))
+        fitted = fusion.from_centre(to_position, centre)
+        direct = len(fitted) - len(delayed)
+        self._blockage.learn(
+            by_range.offsets - position.geometry[:, :direct] @ fitted[:direct], by_range.information
+        )
+        budget = self._budget.update(output, position, by_range, fitted)
         if budget.stray >= 0:
             self._excluded_until_s(output)[budget.stray] = clock_s + _STEADILY_EXCLUDED_S
         correlations, hdop = by_range.correlations + by_rate.correlations, budget.hdop
         fix = make_fix(
-            epoch.t_s, output.lock, state, fusion.covariance, budget, n_sats=count, correlations=correlations
+            epoch.t_s,
+            output.lock,
+            state,
+            fusion.covariance,
+            budget,
+            correlations=correlations,
+            **count_satellites(output, by_range.used),
         )
         sigma_m, sigma_up_m = math.hypot(fix.sigma_e_m or 0.0, fix.sigma_n_m or 0.0), fix.sigma_u_m or 0.0
         if not sigma_m < _MOST_STEERING_SIGMA_M:
@@ -241,8 +261,8 @@ class SolverEngine:
         what: str,
     ) -> Estimate:
         prior = fusion.prior(local, output.centre.vector)
-        start = prior.mean if self._last else np.zeros(len(local))
-        estimate = domain.estimate(output.sky[SNR], used, prior, start, self._room)
+        start = prior.mean if self._last else domain.first_start(output.sky[SNR], used, prior)
+        estimate = self._multipath[domain.name].estimate(domain, output, used, prior, start, self._room)
         if estimate is None:
             raise NoFix(f"the satellites' {what} do not fit one another, and no culprit can be named")
         return estimate
@@ -253,8 +273,10 @@ class SolverEngine:
         if output:
             excluded = self._excluded_until_s(output) >= output.centre.clock_s
             used = output.sky[SNR] > 0 if solution.used is None else solution.used
+            uses = np.where(excluded, "excluded", np.where(used, "used", "weak")).tolist()
+            echoes_m = self._multipath["position"].echoes if solution.estimates else np.zeros(len(uses))
             satellites += describe_satellites(
-                output, np.where(excluded, "excluded", np.where(used, "used", "weak")).tolist()
+                output, uses, echoes_m, self._filter.delays_m if self._filter else {}
             )
         state = "lost" if output and not solution.steering.state else report.state
         satellites.sort(key=lambda each: each.prn)

@@ -2,7 +2,7 @@
 """Vector correlation: every satellite in view is correlated round one predicted state, epoch after epoch."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby
 
@@ -11,10 +11,11 @@ import numpy as np
 from ..acquisition.rounding import Rounding
 from ..correlator.cn0 import Cn0Estimator, may_be_leak
 from ..correlator.curves import Curves, join
-from ..correlator.doppler_search import FAR_EVIDENCE, DopplerSearch, has_stepped
+from ..correlator.doppler_search import FAR_EVIDENCE, DopplerSearch
+from ..correlator.levels import UsualLevels
 from ..correlator.table import Correlator, Replicas
 from ..correlator.wipeoff import Correlation, Wiped, correlate
-from ..dpe.bank import sample_bank
+from ..dpe.bank import Bank, sample_bank
 from ..dpe.grid import Grid, search_power
 from ..dpe.power import Power, range_power
 from ..dpe.sampling import geometry
@@ -24,18 +25,29 @@ from ..gnss.constants import LIGHT_MS_M
 from ..gnss.ephemeris_store import EphemerisStore
 from ..gnss.geodesy import enu_axes, geodetic
 from ..gnss.systems import Satellite, System
-from ..navigation.epoch import AZIMUTH, CN0, ELEVATION, NO_DOPPLER, RANGE_SIGMA, SNR, CorrelatorOutput, Lock
+from ..navigation.epoch import (
+    AZIMUTH,
+    CN0,
+    ELEVATION,
+    NO_DOPPLER,
+    RANGE_SIGMA,
+    SNR,
+    USUAL_CN0,
+    CorrelatorOutput,
+    Lock,
+)
 from ..navigation.state import BIAS, DRIFT, TIME, VELOCITY, State
 from ..numerics.arrays import FloatArray
 from .layouts import Layouts
 from .modes import Break
 from .observables import Observer
 from .prediction import Predictor
+from .spoofing import SpoofingMonitor
 from .time_sync import TimeSync
 
 _REFRESH_S = 1.0
 _SEARCHABLE_SNR = 100.0  # of all satellites together; a search in one epoch would find them
-_COLLAPSE = 0.45
+_COLLAPSE, _STEPPED = 0.45, 0.75  # of the power so far
 _OWN_PEAK_SNR = 30.0  # from here on, one epoch places a satellite well within a sample
 _VELOCITY_GAIN = 1.15  # in summed power, for another velocity to be believed
 
@@ -51,6 +63,8 @@ class Shared:
     rounding: Rounding
     mask_deg: float
     obs_interval_s: float
+    levels: UsualLevels = field(default_factory=UsualLevels)
+    spoofing: SpoofingMonitor = field(default_factory=SpoofingMonitor)
 
 
 class VectorCorrelator:
@@ -67,6 +81,8 @@ class VectorCorrelator:
         self._level = self._best_level = 0.0
         self._search: DopplerSearch | None = None
         self._retuned: State | None = None  # the last centre that the Doppler search moved
+        self._way_back: tuple[FloatArray, float] | None = None  # from counterfeit peaks to the true ones
+        shared.spoofing.lose_lock()
 
     @property
     def has_fix(self) -> bool:
@@ -100,13 +116,25 @@ class VectorCorrelator:
             groups = self._by_system(span, replicas)
 
         wiped = [self.sync.wipe(each, span.middle_s) for each in groups]
+        if not self.has_fix:
+            wiped = [each.at_peak(own) for each, own in zip(groups, wiped)]
         curves = self._wipe_bits(groups, wiped, replicas, sky, span)
         self._allow_for_rounding(curves, replicas, sky, span)
         bank = sample_bank(curves, shared.layouts.get(replicas.satellites, sky, span), groups[0].noise)
-        self._last = CorrelatorOutput(self.sync.lock, centre, span.duration_s, sky, bank, curves, strayed_m)
+        self._watch_levels(curves, bank, sky, span)
+        self._last = CorrelatorOutput(
+            self.sync.lock,
+            centre,
+            span.duration_s,
+            sky,
+            bank,
+            curves,
+            strayed_m,
+            refusal=shared.spoofing.refusal,
+        )
         if self.observer:
             self.observer.add(self._last, groups, wiped)
-            if self.has_fix and self.sync.fault is Break.NONE:
+            if self.has_fix and self.sync.fault is Break.NONE and not self._last.refusal:
                 return replace(self._last, observations=self.observer.observe(self._last))
         return self._last
 
@@ -140,7 +168,11 @@ class VectorCorrelator:
     ) -> FloatArray | None:
         """Moves `centre` off a false Doppler lock, if it is on one; see `CorrelatorOutput.strayed_m`."""
         search = self._search = self._search or DopplerSearch(groups[0].signal.wavelength_m, span.duration_s)
-        if found := search.find([each.sums(self.sync.known(each.cycle_ms)) for each in groups]):
+        if self._way_back:
+            (change, age_s), self._way_back = self._way_back, None
+        elif self._shared.spoofing.follows_true_peaks:
+            return None
+        elif found := search.find([each.sums(self.sync.known(each.cycle_ms)) for each in groups]):
             change, age_s = np.array([0.0, 0.0, 0.0, found[0]]), found[1]
         elif search.disputed is not None:
             power = Power(search.disputed, search.step_mps, geometry(sky[AZIMUTH], sky[ELEVATION]))
@@ -168,9 +200,12 @@ class VectorCorrelator:
             rows = slice(first, first := first + len(own.signs))
             part, sky[SNR, rows] = group.curves(own, snr[rows], (groups[0].noise / group.noise) ** 0.5)
             parts.append(part)
-        self._level = sum(sky[SNR].tolist())
-        self._best_level, curves = max(self._best_level, self._level), join(parts)
-        sky[NO_DOPPLER] = has_stepped(groups[0].table.prompts, wiped[0].signs, groups[0].noise)
+        curves, before, self._level = join(parts), self._level, sum(sky[SNR].tolist())
+        self._best_level, prompts = max(self._best_level, self._level), curves.prompts
+        # If the oscillator has stepped within the epoch, no one Doppler gathers the signals' power.
+        sky[NO_DOPPLER] = (
+            np.vdot(prompts, prompts).real / groups[0].noise < _STEPPED * before - 6 * before**0.5
+        )
         if not span.real:
             return curves
         # Near 0 Hz a real signal's two signs of Doppler merge. Its sums are then real too, so that all
@@ -182,6 +217,18 @@ class VectorCorrelator:
             sky[CN0] * share,
         )
         return curves.scaled(np.sqrt(share))
+
+    def _watch_levels(self, curves: Curves, bank: Bank, sky: FloatArray, span: Span) -> None:
+        levels, spoofing = self._shared.levels, self._shared.spoofing
+        learning_s = 0.0 if spoofing.is_attacked else span.duration_s
+        sky[USUAL_CN0] = levels.update(bank.layout.satellites, sky[CN0], learning_s)
+        if spoofing.follows_true_peaks:
+            sky[SNR, spoofing.overlapped(geometry(sky[AZIMUTH], sky[ELEVATION]))] = 0
+        if spoofing.due(span.middle_s):
+            usual_snr, rows = levels.settled() * span.duration_s, geometry(sky[AZIMUTH], sky[ELEVATION])
+            self._way_back = spoofing.look(
+                curves, bank.noise, usual_snr, rows, span.middle_s, span.duration_s
+            )
 
     def _allow_for_rounding(self, curves: Curves, replicas: Replicas, sky: FloatArray, span: Span) -> None:
         rounding = self._shared.rounding

@@ -1,0 +1,229 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Notices counterfeit signals, and keeps the receiver on the true ones where they can be told apart.
+
+A spoofer adds a copy of every signal. While it lies on the true peaks, the powers rise and beat. As it
+draws away, each satellite shows a second peak in Doppler; unlike echoes, these agree on one velocity.
+"""
+
+import math
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from ..correlator.curves import Curves
+from ..numerics.arrays import BoolArray, ComplexArray, FloatArray, short_kernel
+
+_LOOK_S = 0.075
+_LOBES, _STEPS_PER_LOBE = 12, 4
+_APART_LOBES = 1.0  # closer than this, two peaks are one
+_LEAST_SNR, _LEAST_SHARE = 12.0, 0.03  # of a second peak; and of its power to the first's
+_AGREEMENT_LOBES, _ALIKE_DB = 0.25, 4.0
+_LOOKS = 3  # in a row, before a second set is believed
+_MEMORY_S = 0.3
+_RISEN, _RISEN_ALONE = 1.5, 2.0  # the mean power over the usual, with beats and without
+_DISTURBED_DB, _BEATS_DB = 1.5, 2.0
+_OPEN_SKY_HZ = 16_000.0  # 42 dB-Hz; from a lower level, all powers may rise because the view has opened
+_HOLD_S = 30.0
+_MOST_MINGLED_S = 10.0  # after longer on the counterfeit peaks, the way back is not sure
+
+REFUSAL = "counterfeit signals (spoofing) are present, and the true ones cannot be told from them"
+
+
+class Threat(Enum):
+    NONE = auto()
+    RISEN = auto()  # all powers are above the usual, which has innocent causes too
+    MINGLED = auto()  # true and counterfeit peaks overlap
+    HELD_OFF = auto()  # the receiver is on the true peaks
+    CAPTURED = auto()  # it may be on the counterfeit ones
+
+
+class _Set(NamedTuple):
+    """Peaks that agree on one velocity."""
+
+    change: FloatArray  # from the centre, in lobes: velocity east, north and up, and drift
+    level_db: float  # over the usual; NaN if that is not known
+
+
+class SpoofingMonitor:
+    def __init__(self) -> None:
+        self.threat = Threat.NONE
+        self._looked_s = self._seen_s = self._since_s = -math.inf
+        self._rise, self._beats_db, self._disturbed = 1.0, 0.0, 0.0
+        self._looks, self._spread = 0, np.zeros(0)  # how long two sets have been seen, and how far apart
+        self._apart: FloatArray | None = (
+            None  # of the counterfeit set from the true one, once that is followed
+        )
+
+    @property
+    def is_attacked(self) -> bool:
+        return self.threat not in (Threat.NONE, Threat.RISEN)
+
+    @property
+    def refusal(self) -> str:
+        return REFUSAL if self.threat in (Threat.MINGLED, Threat.CAPTURED) else ""
+
+    @property
+    def follows_true_peaks(self) -> bool:
+        """Then no search may move to the strongest ones."""
+        return self._apart is not None
+
+    def overlapped(self, geometry: FloatArray) -> BoolArray:
+        """The satellites whose counterfeit signal has much the same Doppler as the true one."""
+        return (
+            np.abs(geometry @ self._apart) < 1.5 * _APART_LOBES
+            if self._apart is not None
+            else np.zeros(len(geometry), bool)
+        )
+
+    def lose_lock(self) -> None:
+        """A search finds the stronger peaks, whichever they are."""
+        self.threat, self._looks, self._apart = Threat.CAPTURED if self.is_attacked else self.threat, 0, None
+
+    def due(self, clock_s: float) -> bool:
+        return abs(clock_s - self._looked_s) >= _LOOK_S
+
+    def look(
+        self,
+        curves: Curves,
+        noise: float,
+        usual_snr: FloatArray,
+        geometry: FloatArray,
+        clock_s: float,
+        duration_s: float,
+    ) -> tuple[FloatArray, float] | None:
+        """May give the change of velocity and drift that leads back to the true peaks, and its age.
+
+        `usual_snr` is 0 where it is not known.
+        """
+        share, self._looked_s = min(abs(clock_s - self._looked_s) / _MEMORY_S, 0.5), clock_s
+        lobe_mps = curves.wavelength_m / duration_s
+        lobes = np.arange(-_LOBES * _STEPS_PER_LOBE, _LOBES * _STEPS_PER_LOBE + 1) / _STEPS_PER_LOBE
+        snr, places = _two_peaks(curves.at_rates(np.tile(lobes * lobe_mps, (len(geometry), 1))), noise)
+        threat = self._judge_powers(snr.sum(0), usual_snr, share, usual_snr.max() > _OPEN_SKY_HZ * duration_s)
+        sets = _two_sets(snr, places, usual_snr, geometry, 0.6 if self._rise > _RISEN else 0.8)
+        spread = np.abs(geometry @ (sets[0].change - sets[1].change)) if sets else np.zeros(0)
+        is_steady = spread.shape == self._spread.shape and np.allclose(
+            spread, self._spread, atol=_APART_LOBES
+        )
+        self._looks, self._spread, back = (self._looks * is_steady + 1) * bool(sets), spread, None
+        self._since_s = self._since_s if self.refusal else clock_s
+        if sets and self._looks >= _LOOKS:
+            true, false = sets if _is_true(*sets) or not _is_true(*sets[::-1]) else sets[::-1]
+            held = self.threat is Threat.HELD_OFF and min(sets, key=lambda each: _distance(each, geometry))
+            if held and _distance(held, geometry) < _APART_LOBES / 2 and held.level_db < 1.0:
+                threat, self._apart = Threat.HELD_OFF, sets[0].change - sets[1].change
+            elif not _is_true(true, false) or abs(clock_s - self._since_s) > _MOST_MINGLED_S:
+                threat, self._apart = Threat.CAPTURED, None
+            elif _distance(true, geometry) < _APART_LOBES / 2:
+                threat, self._apart = Threat.HELD_OFF, false.change - true.change
+            else:
+                threat, self._apart, self._looks = Threat.MINGLED, false.change - true.change, 0
+                back = (true.change * lobe_mps, abs(clock_s - self._since_s) + 1.0)
+        elif self.is_attacked:
+            threat = self.threat if threat is not Threat.NONE or self._rise > _RISEN else Threat.NONE
+        if threat is not Threat.NONE:
+            self.threat, self._seen_s = threat, clock_s
+        elif abs(clock_s - self._seen_s) > (_HOLD_S if self.is_attacked else _MEMORY_S):
+            self.threat, self._apart = Threat.NONE, None
+        return back
+
+    def _judge_powers(self, snr: FloatArray, usual_snr: FloatArray, share: float, open_sky: bool) -> Threat:
+        known = np.argsort(-usual_snr)[: np.count_nonzero(usual_snr)]
+        if len(known) < 4:
+            return Threat.NONE
+        ratios = np.clip(snr[known] / usual_snr[known], 0.1, 8.0)
+        changes_db = 10 * np.log10(ratios)
+        # Coming out of a street raises many satellites, but not those that were strongest in it.
+        disturbed = np.mean(np.abs(changes_db[:3]) > _DISTURBED_DB)
+        self._rise += share * (ratios.mean() - self._rise)
+        self._beats_db += share * (changes_db.std() - self._beats_db)
+        self._disturbed += share * (disturbed - self._disturbed)
+        if not (open_sky and self._disturbed > 0.55 and self._rise > _RISEN):
+            return Threat.NONE
+        return (
+            Threat.MINGLED
+            if self._beats_db > _BEATS_DB
+            else Threat.RISEN
+            if self._rise > _RISEN_ALONE
+            else Threat.NONE
+        )
+
+
+def _distance(peaks: _Set, geometry: FloatArray) -> float:
+    return float(np.abs(geometry @ peaks.change).mean())
+
+
+def _is_true(own: _Set, other: _Set) -> bool:
+    """The true peaks are as strong as usual, less what the counterfeit ones take of the converter's range."""
+    return -6.0 < own.level_db < 1.0 and (
+        other.level_db > 1.0 or other.level_db < min(own.level_db - 2.0, -3.0)
+    )
+
+
+def _two_sets(
+    snr: FloatArray, places: FloatArray, usual_snr: FloatArray, geometry: FloatArray, least_share: float
+) -> tuple[_Set, _Set] | None:
+    """If nearly all satellites have two peaks, alike in relative power, and each set fits one velocity."""
+    seen = snr[1] > np.maximum(_LEAST_SNR, _LEAST_SHARE * snr[0])
+    if seen.sum() < 5:
+        return None
+    ratios_db = 10 * np.log10(np.maximum(snr[1], 1e-3) / np.maximum(snr[0], 1e-3))
+    ratio_db = np.median(ratios_db[seen])
+    seen &= np.abs(ratios_db - ratio_db) < _ALIKE_DB
+    if ratio_db > -_BEATS_DB:  # too alike to be sorted by power, so the nearer peaks make one set
+        order = np.argsort(np.abs(places), axis=0)
+        snr, places = np.take_along_axis(snr, order, 0), np.take_along_axis(places, order, 0)
+    while seen.sum() >= 5:
+        changes = np.linalg.lstsq(geometry[seen], places.T[seen], rcond=None)[0]
+        misfits = np.abs(places.T - geometry @ changes).max(1) * seen
+        if misfits.max() < _AGREEMENT_LOBES:
+            break
+        seen[misfits.argmax()] = False
+    else:
+        return None
+    if np.abs(changes).max() > _LOBES:  # few satellites can be made to fit by a wild climb and drift
+        return None
+    expected = (geometry @ changes).T
+    would_show = (np.abs(expected[0] - expected[1]) > 1.5 * _APART_LOBES) & (
+        np.abs(expected).max(0) < _LOBES - 1
+    )
+    would_show &= snr[0] * 10 ** (ratio_db / 10) > 2 * _LEAST_SNR
+    if (seen & would_show).sum() < max(least_share * would_show.sum(), 4):
+        return None
+    known = seen & (usual_snr > 0)
+    levels_db = (
+        10 * np.log10(np.median(snr[:, known] / usual_snr[known], axis=1))
+        if known.sum() >= 3
+        else [math.nan] * 2
+    )
+    return _Set(changes[:, 0], levels_db[0]), _Set(changes[:, 1], levels_db[1])
+
+
+@short_kernel
+def _sinc_at(values: ComplexArray, centre: float) -> tuple[complex, FloatArray]:
+    """The amplitude of a peak that many steps from the first value, and its shape."""
+    shape = np.sinc((np.arange(len(values)) - centre) / _STEPS_PER_LOBE)
+    return (values * shape).sum() / (shape * shape).sum(), shape
+
+
+@short_kernel
+def _summit(values: ComplexArray) -> float:
+    top = 1 + np.argmax(np.abs(values[1:-1]))
+    before, peak, after = abs(values[top - 1]), abs(values[top]), abs(values[top + 1])
+    return int(top) + min(max((after - before) / (2 * (2 * peak - before - after) + 1e-30), -0.5), 0.5)
+
+
+@short_kernel
+def _two_peaks(values: ComplexArray, noise: float) -> tuple[FloatArray, FloatArray]:
+    """(peak, satellite): the SNRs of the highest peak and of the next, and their places in lobes."""
+    snr, places = np.zeros((2, 2, len(values)))
+    for s, row in enumerate(values):
+        first = _summit(row)
+        amplitude, shape = _sinc_at(row, first)
+        rest = (row - amplitude * shape).astype(row.dtype)
+        second = _summit(rest)
+        snr[0, s], places[0, s], places[1, s] = abs(amplitude) ** 2 / noise, first, second
+        if abs(second - first) > _APART_LOBES * _STEPS_PER_LOBE:
+            snr[1, s] = abs(_sinc_at(rest, second)[0]) ** 2 / noise
+    return snr, places / _STEPS_PER_LOBE - _LOBES
