@@ -51,12 +51,16 @@ def _one_format(format: str, rate_hz: float, folder: Path) -> None:
 
 
 def _all_systems(folder: Path) -> None:
-    scenario = Scenario(duration_s=2.5, rate_hz=4.096e6, systems=tuple(SYSTEMS), elevation_mask_deg=25)
+    scenario = Scenario(duration_s=2.0, rate_hz=4.096e6, systems=tuple(SYSTEMS), elevation_mask_deg=25)
     recording, hints = _recording(folder, "ci1", scenario)
     _command("solve", *recording, *hints, "-o", folder / "trial.obs")
-    _command("solve", *recording)
-    _command("inspect", *recording, "--duration", _BRIEF_S)
     decode_page(1.0 - 2.0 * encode_page(0).ravel())
+
+
+def _cold_start(folder: Path) -> None:
+    recording, _ = _recording(folder, "cu8", Scenario(duration_s=1.5))
+    _command("solve", *recording, "--systems", "gps")
+    _command("inspect", *recording, "--systems", "gps", "--duration", _BRIEF_S)
 
 
 def _grid_search(folder: Path) -> None:
@@ -100,6 +104,7 @@ STEPS: dict[str, Callable[[Path], None]] = {
     "real samples": partial(_one_format, "ri8", 16.368e6),
     "other formats": _rare_formats,
     "all systems": _all_systems,
+    "cold start": _cold_start,
     "grid search": _grid_search,
     "jammers": _jammers,
     "studies": _studies,
