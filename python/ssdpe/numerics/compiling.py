@@ -114,7 +114,7 @@ class _Cache(caching.NullCache):
 
 
 def cached(kernel: Any) -> Any:
-    if not config.DISABLE_JIT:
+    if hasattr(kernel, "py_func"):  # with NUMBA_DISABLE_JIT it is a plain function
         kernel._cache = _Cache(kernel)
         kernels.append(kernel)
     return kernel

@@ -51,7 +51,7 @@ def _type_parts(kind: Any) -> list[Any]:
     """The name of a named tuple's type leaves out its module and its fields."""
     if isinstance(kind, types.Dispatcher):
         return [kind.dispatcher]
-    members = list(kind) if isinstance(kind, types.BaseTuple) else [str(kind)]
+    members = kind.types if hasattr(kind, "types") else [str(kind)]
     return [getattr(kind, "instance_class", None), *members]
 
 
