@@ -140,3 +140,8 @@ def test_five_satellites_that_are_found_alone_are_confirmed_by_weaker_ones():
     )
     assert len(Snapshot(GPS.signal, signal.samples).find_all(GPS.numbers, -7500, 7500)) == 5
     assert sum(each.use == "used" for each in Run(signal).satellites(0).values()) >= 7
+
+
+def test_a_deep_search_starts_at_22_dbhz_with_rough_hints():
+    run = Run(simulated(duration_s=2.5, cn0_dbhz=22, horizon_loss_db=0))
+    assert run.t_s[0] < 2.5 and run.rows[-1].n_sats >= 8 and run.error_over_sigma < 2

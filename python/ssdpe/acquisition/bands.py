@@ -21,13 +21,13 @@ _LOPSIDED_HZ = 2000.0
 Snapshots = Callable[[Signal], Snapshot]  # the same samples, for each signal
 
 
-def snapshots_of(span: Span) -> Snapshots:
+def snapshots_of(span: Span, short_codes: type[Snapshot] = Snapshot) -> Snapshots:
     """Each is made when it is first asked for."""
 
     @cache
     def snapshot(signal: Signal) -> Snapshot:
         taken = span.take((snapshot_rate_hz(signal), 0))
-        return (LongSnapshot if signal.has_long_code else Snapshot)(signal, taken.samples, taken.real)
+        return (LongSnapshot if signal.has_long_code else short_codes)(signal, taken.samples, taken.real)
 
     return snapshot
 

@@ -24,12 +24,16 @@ from ..numerics.arrays import ComplexArray, IntArray
 from .bands import snapshots_of
 from .collective import Slack, detect_collectively
 from .snapshot import LEAK_WIDTH_HZ, SNR_S, Observation, fine_doppler
-from .telemetry import Telemetry
+from .telemetry import STRONG_CN0_HZ, Telemetry
 
 CHANNEL_REACH_M = 150.0
 _EARLY_LATE_CHIPS = 0.4095
-_LEAST_CN0_HZ = 300.0  # 25 dB-Hz; the loops do not hold below it
-_READABLE_CN0_HZ = 700.0
+_LEAST_CN0_HZ = 100.0  # 20 dB-Hz; the loops do not hold below it
+_READABLE_CN0_HZ = 250.0  # 24 dB-Hz; nearly every frame is read
+_LEAST_PACE = 0.25  # of the loops; any slower, the FLL would lose a car in a bend
+_JITTERY_CN0_HZ = 2000.0  # below it the FLL's noise would spoil bits, so they are read on a smoothed carrier
+_SMOOTHING_S = 0.16
+_EDGE_GUESS_S = 1.5  # then a weak signal's likeliest bit edge is tried, as being sure takes many seconds
 _COLLAPSE = 0.45  # of the power so far; then the codes may have jumped
 _SIDE_EVIDENCE = 40.0
 _FALSE_LOCK_HZ, _FALSE_LOCK_MS = 15.0, 200
@@ -47,22 +51,61 @@ class _Channel:
     edges: EdgeFinder
     heard_s: float  # when it began, or last gave a whole frame
     strong_s: float
+    carrier_hz: float  # the Doppler without the FLL's jitter
     slip_ms_per_s: float = 0.0  # the code's rate that the carrier does not account for
+    ramp_hz_per_s: float = 0.0  # spares a slow FLL its lag
+    reading_edge: int | None = None
     week_offset_ms: int | None = None  # from its own count to the time of week
     frames: int = 0
     sides: tuple[float, float] = (0.0, 0.0)  # evidence that the main peak lies before, or after
 
+    @property
+    def pace(self) -> float:
+        """Of the loops, as a share of that for a strong signal."""
+        return min(max(self.cn0_hz / STRONG_CN0_HZ, _LEAST_PACE), 1.0)
+
+    def retune(self, shift_hz: float) -> None:
+        self.doppler_hz, self.carrier_hz = self.doppler_hz + shift_hz, self.carrier_hz + shift_hz
+
     def steer(self, late: float, slow: float, snr: float, span: Span) -> None:
         """`late` and `slow` are the imbalances of delay and of Doppler."""
         signal, duration_s = self.satellite.signal, span.duration_s
-        gain = min(10 * duration_s, 0.5)
+        gain = min(10 * duration_s, 0.5) * self.pace
         error_ms = -late * (1 - _EARLY_LATE_CHIPS) * signal.chip_m / signal.steepness / LIGHT_MS_M
         self.code_ms += gain * error_ms
         self.slip_ms_per_s += gain * gain / 8 * error_ms / duration_s
         # Half a lobe to either side, the imbalance is twice the error in lobes.
-        self.doppler_hz -= min(2 * gain, 0.7) * min(duration_s / SNR_S, 1) * slow / 2 / duration_s
+        step_hz = -min(2 * gain, 0.7) * min(duration_s / SNR_S, 1) * slow / 2 / duration_s
+        self.ramp_hz_per_s = self.ramp_hz_per_s + gain / 4 * step_hz / duration_s if self.pace < 1 else 0.0
+        self.retune(self.ramp_hz_per_s * duration_s)
+        self.doppler_hz += step_hz
+        share = min(duration_s / _SMOOTHING_S, 1.0) if self.cn0_hz < _JITTERY_CN0_HZ else 1.0
+        self.carrier_hz += share * (self.doppler_hz - self.carrier_hz)
         self.cn0_hz += gain * (snr / duration_s - self.cn0_hz)
         self.strong_s = span.middle_s if self.cn0_hz > _LEAST_CN0_HZ else self.strong_s
+
+    def choose_edge(self, clock_s: float) -> int | None:
+        """In ms. A weak signal's is kept while it is nearly right, since a change loses a frame."""
+        signal, edge, weak = self.satellite.signal, self.edges.sure, self.pace < 1
+        if edge is None and weak and clock_s - self.heard_s > _EDGE_GUESS_S:
+            edge = self.edges.best
+        if edge is not None:
+            edge_ms, old_ms = edge * signal.period_ms % signal.bit_ms, self.reading_edge
+            if (
+                not weak
+                or old_ms is None
+                or abs(math.remainder(edge_ms - old_ms, signal.bit_ms)) > signal.bit_ms / 10
+            ):
+                self.reading_edge = edge_ms
+        return self.reading_edge
+
+    def week_ms(self) -> float:
+        """Its clock as a time of week; its frames may have been read a little off the true edge."""
+        signal, offset_ms = self.satellite.signal, self.week_offset_ms or 0
+        offset_ms += round(
+            math.remainder((self.edges.sure or 0) * signal.period_ms - offset_ms, signal.bit_ms)
+        )
+        return (self.code_ms + offset_ms) % WEEK_MS
 
     def leave_side_peak(self, earlier: float, later: float) -> None:
         """Bump-jumping: takes by how much the neighbouring peaks' SNRs exceed the tracked one's."""
@@ -129,7 +172,14 @@ class TrackingChannels:
             if (satellite := seen.satellite) not in self._channels and satellite.system.message:
                 edges, now_s = _edge_finder(satellite), span.clock_s
                 channel = _Channel(
-                    satellite, seen.code_ms, seen.doppler_hz, seen.snr / SNR_S, edges, now_s, now_s
+                    satellite,
+                    seen.code_ms,
+                    seen.doppler_hz,
+                    seen.snr / SNR_S,
+                    edges,
+                    now_s,
+                    now_s,
+                    seen.doppler_hz,
                 )
                 self._channels[satellite] = channel
                 self._telemetry[satellite.system].forget(satellite)
@@ -174,7 +224,8 @@ class TrackingChannels:
         if shift_hz or jump_ms:
             self._lost_s += jump_ms / 1e3
             for channel in self._channels.values():
-                channel.code_ms, channel.doppler_hz = channel.code_ms + jump_ms, channel.doppler_hz + shift_hz
+                channel.code_ms += jump_ms
+                channel.retune(shift_hz)
             groups = self._correlate(span)
         for channels, correlation in groups:
             self._close_loops(channels, correlation, span)
@@ -211,7 +262,8 @@ class TrackingChannels:
         for channel, powers in zip(channels, correlation.edge_powers()):
             channel.edges.add(powers[None], correlation.noise)
         wiped, signal = correlation.wipe(_edges(channels)), correlation.signal
-        self._telemetry[correlation.system].add(correlation, wiped, span.middle_s + self._lost_s)
+        carrier_hz = np.array([each.carrier_hz for each in channels])
+        self._telemetry[correlation.system].add(correlation, wiped, span.middle_s + self._lost_s, carrier_hz)
         curves = correlation.curves(wiped, np.array([each.cn0_hz * span.duration_s for each in channels]))[0]
         sides = np.array([[-1.0, 1.0]] * len(channels))
         late = _imbalance(curves.at_ranges(sides * _EARLY_LATE_CHIPS * signal.chip_m / signal.steepness))
@@ -238,8 +290,8 @@ class TrackingChannels:
             if leak and not satellite.signal.has_long_code:
                 del self._channels[satellite]
                 continue
-            if channel.edges.sure is not None:
-                self._read(channel, channel.edges.sure * satellite.signal.period_ms % satellite.signal.bit_ms)
+            if (edge := channel.choose_edge(self._clock_s)) is not None:
+                self._read(channel, edge)
             if (
                 self._clock_s - channel.strong_s > _MOST_WEAK_S
                 or self._clock_s - channel.heard_s > _MOST_SILENCE_S
@@ -249,7 +301,8 @@ class TrackingChannels:
                 self._leave_false_lock(channel)
 
     def _read(self, channel: _Channel, edge: int) -> None:
-        for frame, week_offset_ms in self._telemetry[channel.satellite.system].read(channel.satellite, edge):
+        telemetry = self._telemetry[channel.satellite.system]
+        for frame, week_offset_ms in telemetry.read(channel.satellite, edge):
             if frame.complete or not channel.frames:
                 channel.week_offset_ms = week_offset_ms
             if frame.complete:
@@ -259,10 +312,12 @@ class TrackingChannels:
     def _leave_false_lock(self, channel: _Channel) -> None:
         """An FLL that also chooses the bits can settle half a bit rate or more from the carrier."""
         satellite, bit_ms = channel.satellite, channel.satellite.signal.bit_ms
-        sums = self._telemetry[satellite.system].recent(satellite, _FALSE_LOCK_MS)
-        offset_hz = fine_doppler(sums, bit_ms, 1e-3, 100.0)[0] if len(sums) >= _FALSE_LOCK_MS / 2 else 0.0
+        length_ms = round(_FALSE_LOCK_MS / channel.pace)
+        sums = self._telemetry[satellite.system].recent(satellite, length_ms)
+        offset_hz = fine_doppler(sums, bit_ms, 1e-3, 100.0)[0] if len(sums) >= length_ms / 2 else 0.0
         if abs(offset_hz) > _FALSE_LOCK_HZ:
-            channel.doppler_hz, channel.edges = channel.doppler_hz + offset_hz, _edge_finder(satellite)
+            channel.retune(offset_hz)
+            channel.edges, channel.reading_edge = _edge_finder(satellite), None
 
     def observations(self) -> list[Observation]:
         """At the middle of the last epoch tracked, strongest first."""
@@ -271,11 +326,7 @@ class TrackingChannels:
             for each in self._channels.values()
             if each.cn0_hz > _LEAST_CN0_HZ and each.edges.sure is not None
         ]
-        timed = {
-            each.satellite: (each.code_ms + each.week_offset_ms) % WEEK_MS
-            for each in steady
-            if each.week_offset_ms is not None
-        }
+        timed = {each.satellite: each.week_ms() for each in steady if each.week_offset_ms is not None}
         found = []
         for each in sorted(steady, key=lambda each: -each.cn0_hz):
             # Data can mimic a frame's first words, but not on two satellites at once.

@@ -21,7 +21,7 @@ FALSE_ALARM = 1e-4  # per satellite searched
 _LEAK = 1 / 40  # a peak this far below the strongest may be that one's cross-correlation
 LEAK_WIDTH_HZ = 30.0  # the error of two measured Dopplers
 _FINE_STEP_HZ = 4.0
-_FINE_LAGS = tuple(np.linspace(-1.25, 1.25, 11))
+FINE_LAGS = tuple(np.linspace(-1.25, 1.25, 11))
 _COHERENT_MS = 10  # in a collective search, where the bits are not known
 
 
@@ -95,15 +95,18 @@ class Snapshot:
         self.bin_hz = 0.5 / signal.period_s
         blocks = samples[: self.periods * self.lags].reshape(-1, self.lags)
         blocks = blocks / (np.abs(blocks).sum() / max(blocks.size, 1) + 1e-30)
-        half_turn = np.exp(-1j * np.pi * np.arange(blocks.size) / self.lags).reshape(blocks.shape)
-        self._spectra = [fft.fft(each.astype(np.complex64)) for each in (blocks, blocks * half_turn)]
+        turned = blocks * np.exp(-1j * np.pi * np.arange(self.lags) / self.lags).astype(np.complex64)
+        turned[1::2] *= -1
+        self._spectra = [
+            fft.fft(each.astype(np.complex64, copy=False), overwrite_x=True) for each in (blocks, turned)
+        ]
 
     def _cross_spectra(
         self, satellite: Satellite, doppler_bin: int, periods: int | None = None
     ) -> ComplexArray:
         spectra = self._spectra[doppler_bin % 2][:periods]
         self.transforms += len(spectra)
-        return _rolled_product(spectra, doppler_bin // 2, code_spectrum(satellite))
+        return rolled_product(spectra, doppler_bin // 2, code_spectrum(satellite))
 
     def _lags_per_period(self, doppler_hz: float) -> float:
         """How fast the code's peak moves: sampling and tuning share an oscillator."""
@@ -126,7 +129,7 @@ class Snapshot:
         for doppler_bin in range(round(low_hz / self.bin_hz), round(high_hz / self.bin_hz) + stride, stride):
             sums = fft.ifft(self._cross_spectra(satellite, doppler_bin, periods), overwrite_x=True)
             doppler_hz = doppler_bin * self.bin_hz
-            lag, height = _peak(sums, self._lags_per_period(doppler_hz))
+            lag, height = highest_lag(sums, self._lags_per_period(doppler_hz))
             if height > best[2]:
                 best = (doppler_hz, lag, height)
         return best
@@ -157,7 +160,7 @@ class Snapshot:
         groups, per_bit = weights.shape
         spectra *= (weights.ravel()[: self.periods] * back).astype(np.complex64)[:, None]
         summed = np.add.reduceat(spectra, np.arange(groups) * per_bit)
-        power = (np.abs(summed @ fine_turns(self.lags, _FINE_LAGS)) ** 2).sum(0)
+        power = (np.abs(summed @ fine_turns(self.lags, FINE_LAGS)) ** 2).sum(0)
         noise = float((np.abs(summed) ** 2).sum()) / groups  # the mean over all lags: a tone counts as noise
         best = int(power.argmax())
         trials = cells * (1 + span_hz / 12) * 4 * 1.7**groups  # Doppler, edge and signs were all chosen
@@ -165,7 +168,7 @@ class Snapshot:
             0 < best < len(power) - 1 and power[best] > noise * gammainccinv(groups, FALSE_ALARM / trials)
         ):
             return None
-        fine_lag = lag + _FINE_LAGS[best] + (_FINE_LAGS[1] - _FINE_LAGS[0]) * vertex(power, best)
+        fine_lag = lag + FINE_LAGS[best] + (FINE_LAGS[1] - FINE_LAGS[0]) * vertex(power, best)
         snr = float(power[best] / noise / groups - 1)
         sigma_m = math.hypot(0.4 * signal.chip_m / math.sqrt(snr * groups), 10.0)
         code_ms = -fine_lag / self.lags % 1 * signal.period_ms
@@ -197,7 +200,7 @@ def fine_turns(lags: int, shifts: tuple[float, ...]) -> ComplexArray:
 
 
 @vector_kernel
-def _rolled_product(spectra: ComplexArray, shift: int, code: ComplexArray) -> ComplexArray:
+def rolled_product(spectra: ComplexArray, shift: int, code: ComplexArray) -> ComplexArray:
     out, lags = np.empty_like(spectra), len(code)
     shift %= lags
     rest = lags - shift
@@ -223,7 +226,7 @@ def _turn_rows(spectra: ComplexArray, step: ComplexArray) -> None:
 
 
 @vector_kernel
-def _peak(sums: ComplexArray, lags_per_period: float) -> tuple[int, float]:
+def highest_lag(sums: ComplexArray, lags_per_period: float) -> tuple[int, float]:
     lags = sums.shape[1]
     power = np.zeros(lags, np.float32)
     for p in range(len(sums)):

@@ -14,7 +14,9 @@ from ..gnss.messages import Frame, FrameSync
 from ..gnss.systems import Satellite
 from ..numerics.arrays import ComplexArray, FloatArray, IntArray, short_kernel
 from ..numerics.rows import Rows
+from .phase_trellis import PhaseTrellis
 
+STRONG_CN0_HZ = 700.0  # 28 dB-Hz; below it, comparing each bit with the last gets too many wrong
 _KEPT_MS = 2048
 _NEVER = -(2**62)
 
@@ -25,6 +27,7 @@ class _Reader:
     first_ms: int  # of bit 0
     next_ms: int
     sync: FrameSync
+    trellis: PhaseTrellis | None
     last: ComplexArray = field(default_factory=lambda: np.ones(2, complex))  # the last bit's sum and sign
 
 
@@ -32,7 +35,7 @@ class Telemetry:
     """Keeps one system's recent sums, one per millisecond, on a carrier that is continuous across epochs.
 
     Bits are told apart by comparing each with the one before, which needs no phase lock. A pilot gives
-    the phase itself.
+    the phase itself, and for a weak signal a trellis finds it.
     """
 
     def __init__(self) -> None:
@@ -45,10 +48,14 @@ class Telemetry:
         self._readers.pop(satellite, None)
         self._spans.of(tuple(each for each in self._spans.items if each != satellite))
 
-    def add(self, correlation: Correlation, wiped: Wiped, clock_s: float) -> None:
+    def add(
+        self, correlation: Correlation, wiped: Wiped, clock_s: float, carrier_hz: FloatArray | None = None
+    ) -> None:
+        """`carrier_hz` may give steadier Dopplers than the replicas', for the continuous carrier."""
         satellites, (table, turns) = correlation.replicas.satellites, correlation.symbols(wiped)
         if turns is None:
-            turns = _follow_carriers(self._carriers.of(satellites), correlation.replicas.doppler_hz, clock_s)
+            doppler_hz = correlation.replicas.doppler_hz if carrier_hz is None else carrier_hz
+            turns = _follow_carriers(self._carriers.of(satellites), doppler_hz, clock_s)
         _store(self._sums.of(satellites), self._spans.of(satellites), table, turns)
 
     def _held(self, satellite: Satellite) -> tuple[ComplexArray, int, int]:
@@ -70,15 +77,27 @@ class Telemetry:
         (sums, oldest, newest), reader = self._held(satellite), self._readers.get(satellite)
         if reader is None or reader.edge != edge or reader.next_ms < oldest:
             begin = oldest + -(oldest + edge) % bit_ms
-            reader = self._readers[satellite] = _Reader(edge, begin, begin, message.synchroniser())
+            heard = sums[np.arange(begin, newest - (newest - begin) % bit_ms) % _KEPT_MS].reshape(-1, bit_ms)
+            trellis = PhaseTrellis() if not satellite.signal.pilot and _is_weak(heard) else None
+            reader = self._readers[satellite] = _Reader(edge, begin, begin, message.synchroniser(), trellis)
         count = max(newest - reader.next_ms, 0) // bit_ms
         totals = _add_symbols(sums, reader.next_ms, count, bit_ms)
-        symbols = totals.real if satellite.signal.pilot else _compare_with_last(totals, reader.last)
+        if reader.trellis:
+            symbols = reader.trellis.push(totals)
+        else:
+            symbols = totals.real if satellite.signal.pilot else _compare_with_last(totals, reader.last)
         reader.next_ms += count * bit_ms
         return [
             (frame, (round(frame.tow_s * 1e3) - reader.first_ms - frame.first_bit * bit_ms) % WEEK_MS)
             for frame in reader.sync.push(symbols.tolist())
         ]
+
+
+def _is_weak(sums: ComplexArray) -> bool:
+    """From (bit, ms). Summing a bit raises a signal's power `bit_ms` times more than that of noise."""
+    snr, bit_ms = STRONG_CN0_HZ * 1e-3, sums.shape[1]
+    gain = bit_ms * (bit_ms * snr + 1) / (snr + 1)
+    return bool((np.abs(sums.sum(1)) ** 2).sum() < gain * (np.abs(sums) ** 2).sum() / bit_ms)
 
 
 @short_kernel

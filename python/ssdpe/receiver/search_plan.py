@@ -25,7 +25,8 @@ from .searches import Searches
 # An attempt yields the length in seconds of the span that it wants next.
 Attempt = Generator[float, Span, FirstFix | None]
 
-_SHORT_S, _DEEP_S, _COLLECTIVE_S = 0.02, 0.1, 0.3
+_SHORT_S, _LONGER_S, _COLLECTIVE_S = 0.02, 0.1, 0.3
+_DEEP_S, _BLIND_DEEP_S = 2.0, 1.0  # without hints, a signal is of use only if its message can be read
 _WIDE_RESTS_S = (0.2, 10.0, 30.0, 60.0, 120.0)  # each such search takes seconds
 _MOST_REACQUISITION_S = 30.0
 _SURELY_NO_LEAK = 45.0  # SNR
@@ -101,12 +102,14 @@ class SearchPlan:
             if searches.find_oscillator(everywhere=self._wide_searches != 2):
                 fix = searches.one_by_one(everywhere=True)
         rest_s = min(6.0 + 4 * self._empty_searches, 30.0)
-        if not fix and afresh and searches.could_find_more() and self._take_turn("deep", clock_s, rest_s):
-            searches.use(longer := (yield _DEEP_S))
+        if not fix and afresh and searches.could_find_more() and self._take_turn("longer", clock_s, rest_s):
+            searches.use(longer := (yield _LONGER_S))
             fix = searches.again() if longer.duration_s > short.duration_s + 1e-3 else None
             if not fix and self.locator.guess(clock_s):
                 searches.use((yield _COLLECTIVE_S))
                 fix = searches.near_hint()
+        if not fix and afresh and searches.could_go_deeper() and self._take_turn("deep", clock_s, 2 * rest_s):
+            fix = searches.deeply((yield _DEEP_S if self.locator.guess(clock_s) else _BLIND_DEEP_S))
         if not fix:
             self._empty_searches = 0 if searches.found or self.last_fix else self._empty_searches + 1
             # A radio's first samples are often bad, so the first retries come soon.

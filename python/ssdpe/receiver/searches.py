@@ -17,6 +17,7 @@ from ..acquisition.bands import (
     snapshots_of,
 )
 from ..acquisition.collective import Slack, detect_collectively
+from ..acquisition.deep import DeepSnapshot
 from ..acquisition.first_fix import FirstFix, Guess
 from ..acquisition.locating import Locator
 from ..acquisition.snapshot import Observation, without_leaks
@@ -36,6 +37,11 @@ _SPARE_HZ = 1500.0  # the band of a search holds an error in the offset this lar
 _ENOUGH = 8  # satellites for a collective search
 _MOTION_HZ = 2000.0  # the Doppler of an airliner, and of the errors of rough hints
 _MOST_MISSES = 4  # of the highest long codes; then the oscillator is far off, or the signals are weak
+_CRYSTAL_HZ = 3200.0  # 2 ppm; the slow searches look no further for the oscillator
+_DRIVE_HZ = 600.0  # between two satellites, from a fast car and a place that is 100 km off
+_SKY_HZ = 5000.0  # the satellites' own Doppler, to either side
+_WEAK_SNR = 100.0  # 37 dB-Hz; beside a stronger signal, what only a deep search finds may be its leak
+_WIDE_MS, _BLIND_MS = 1000, 400  # of a deep search's coarse part: for the oscillator; for the whole sky
 
 
 def _some(replicas: Replicas, rows: list[int]) -> Replicas:
@@ -205,6 +211,34 @@ class Searches:
     def could_find_more(self) -> bool:
         return len(self.found) < (8 if self._likely().satellites else 5)
 
+    def could_go_deeper(self) -> bool:
+        """A deep search needs hints that say where to look, or a satellite that shows the oscillator."""
+        is_weak = all(each.snr < _WEAK_SNR for each in self.found)
+        return is_weak and self._has_short_codes and bool(self.found or self._likely().satellites)
+
+    def deeply(self, span: Span) -> FirstFix | None:
+        """For weak signals, in a span of seconds. The first satellite found narrows the others' Dopplers."""
+        snapshots, likely = snapshots_of(span, DeepSnapshot), self._likely()
+        done = {each.satellite for each in self.found}
+        if not likely.satellites:
+            missing = [each for each in self._cheapest(self._unlikely(())) if each not in done]
+            self._add(
+                find_all(snapshots, missing, self.offset_hz - _SKY_HZ, self.offset_hz + _SKY_HZ, _BLIND_MS)
+            )
+            return self._locator.anywhere(self.found, self._clock_s)
+        misses = 0
+        for satellite, doppler_hz in zip(likely.satellites, likely.doppler_hz):
+            if satellite.signal.has_long_code or satellite in done:
+                continue
+            if (shared_hz := self._shared_hz(likely, self.found)) is not None:
+                centre_hz, band_hz, most_ms = doppler_hz + shared_hz, _DRIVE_HZ, 0
+            elif (misses := misses + 1) <= _MOST_MISSES:
+                centre_hz, band_hz, most_ms = doppler_hz + self.offset_hz, _CRYSTAL_HZ, _WIDE_MS
+            else:
+                break
+            self._add(find_all(snapshots, [satellite], centre_hz - band_hz, centre_hz + band_hz, most_ms))
+        return self._locator.near(self.found, self._guess)
+
     def again(self) -> FirstFix | None:
         """One by one, in a longer span."""
         likely = self._likely()
@@ -232,7 +266,7 @@ class Searches:
             )
 
         shared_hz = self._shared_hz(expected, self.found)
-        found = around(self.offset_hz, 3200.0, 4) if shared_hz is None else around(shared_hz, 0.0, 4)
+        found = around(self.offset_hz, _CRYSTAL_HZ, 4) if shared_hz is None else around(shared_hz, 0.0, 4)
         fix, shared_hz = self._locator.near(found, place), self._shared_hz(expected, found)
         if fix or shared_hz is None or not any(each.signal.has_long_code for each in expected.satellites):
             return fix

@@ -18,6 +18,7 @@ from ..navigation.epoch import Lock
 from .modes import Break
 
 _VOTES = 3  # data can mimic a frame's first words, which count one; a whole frame counts two
+_FORESEEN_MS = 2000.0  # but not with a time of week this near to the fit's own; then one vote is enough
 
 
 @dataclass
@@ -115,7 +116,8 @@ class TimeSync:
     def _vote(self, behind_ms: int, complete: bool) -> None:
         self._votes[behind_ms] += 2 if complete else 1
         if behind_ms != self.lock.exact_time_ms:
-            if self._votes[behind_ms] < _VOTES:
+            foreseen = abs(behind_ms - self._estimate_ms) < self._doubt_ms < _FORESEEN_MS
+            if self._votes[behind_ms] < _VOTES and not (foreseen and self.lock.exact_time_ms is None):
                 return
             if self.lock.exact_time_ms is not None:
                 self.fault = Break.LOST_MS

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """From data bits to subframes, and from subframes to ephemerides, ionosphere and UTC."""
 
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -12,6 +13,7 @@ from .. import Collector, Frame
 from ..fields import PART_LIFE_S, nearest_time, read_elements
 from . import layout
 from .layout import SUBFRAME_BITS, SUBFRAME_S, SUBFRAME_WORDS, WORD_BITS
+from .mending import mend
 
 if TYPE_CHECKING:
     from ...systems import Satellite
@@ -66,6 +68,7 @@ class SubframeSync:
     def __init__(self) -> None:
         self._bits = 0
         self._count = 0
+        self._sizes: deque[float] = deque(maxlen=SUBFRAME_BITS)  # how sure each bit is, newest first
         self._headers: dict[int, Subframe] = {}  # the recent ones, by first bit
         self._doubtful: dict[int, Subframe] = {}  # complete, and waiting for the header after them
 
@@ -73,6 +76,7 @@ class SubframeSync:
         frames: list[Subframe] = []
         for symbol in symbols:
             self._bits = (self._bits << 1 | (1 if symbol > 0 else 0)) & _KEPT_BITS
+            self._sizes.appendleft(abs(symbol))
             self._count += 1
             if self._count - SUBFRAME_BITS in self._headers:
                 frames += self._finish_subframe()
@@ -85,7 +89,7 @@ class SubframeSync:
         first_bit = self._count - _HEADER_BITS
         if first_bit < -_MOST_MISSED_BITS:
             return []
-        header = _header(self._with_missed_bits(), first_bit)
+        header = _header(self._mended(self._with_missed_bits(), 2), first_bit)
         if header is None:
             return []
         self._bits = self._with_missed_bits()
@@ -95,6 +99,13 @@ class SubframeSync:
         waiting = self._doubtful.get(first_bit - SUBFRAME_BITS)
         self._doubtful = {bit: frame for bit, frame in self._doubtful.items() if bit >= oldest}
         return [waiting, header] if waiting and self._has_neighbour(waiting, 1) else [header]
+
+    def _mended(self, bits: int, count: int) -> int:
+        """The last `count` words, upright by their preamble, with doubtful bits put right."""
+        if len(self._sizes) < count * WORD_BITS:
+            return bits
+        agreeing = 8 - ((bits >> count * WORD_BITS - 8 & 0xFF) ^ layout.PREAMBLE).bit_count()
+        return mend(bits if agreeing > 4 else ~bits, list(self._sizes)[: count * WORD_BITS])
 
     def _with_missed_bits(self) -> int:
         """The bits so far, with as much of a preamble put before them as makes two words."""
@@ -106,7 +117,7 @@ class SubframeSync:
 
     def _finish_subframe(self) -> list[Subframe]:
         header = self._headers[self._count - SUBFRAME_BITS]
-        words = _checked_words(self._bits, SUBFRAME_WORDS)
+        words = _checked_words(self._mended(self._bits, SUBFRAME_WORDS), SUBFRAME_WORDS)
         if words is None:
             return []
         frame = replace(header, complete=True, words=words)
