@@ -39,14 +39,14 @@ def test_every_comparison_reports_the_ratio_of_its_runs(monkeypatch, capsys):
 
     monkeypatch.setattr(suite, "write_case", write_briefly)
     monkeypatch.setattr(suite, "run_solve", ours)
-    monkeypatch.setattr(suite, "run_ssdpe", lambda *_, **__: processes.Usage(2, 3, 200))
+    monkeypatch.setattr(suite, "run_ssdpe", lambda *_, **__: processes.Usage(2, 3, 200, "signal took 1.5 s"))
     monkeypatch.setattr(suite.Peer, "run", lambda _, seconds: processes.Usage(1 + seconds, seconds, 100))
     monkeypatch.setattr(suite, "has_gnss_sdr", lambda: True)
     monkeypatch.setattr(suite, "cpu_has", lambda _: True)
     assert main(["benchmark", "wideband", "58mhz", "drive", "multi", "realtime", "noise"]) == 0
     said = capsys.readouterr().out
     assert re.findall(r"ratio (\S+)", said) == ["10.00", "5.00", "8.35", "8.35", "7.93"]
-    assert "4.096 MHz on 1 core(s): 10.00 x real time" in said and "0.5 s alone: 2.00 s" in said
+    assert "4.096 MHz on 1 core(s): 10.00 x real time" in said and re.search("after 2.0 s.* took 1.5 s", said)
 
 
 def test_a_process_is_held_to_its_limits_and_its_own_memory_is_measured(tmp_path):

@@ -148,6 +148,17 @@ def test_resampler_keeps_a_tone_in_size_and_phase(rate_hz, share, fraction):
     assert np.abs(resampler.resample(tone, first, 200) - expected).max() < 0.02
 
 
+@pytest.mark.parametrize("rate_hz", [2.044e6, 2.046e6, 2.048e6, 20.48e6])
+def test_resampler_adds_no_delay_between_rates_that_are_nearly_equal(rate_hz):
+    resampler = Resampler(rate_hz, SIGNAL.chip_rate_hz * samples_per_chip(SIGNAL, rate_hz))
+    tone = np.exp(2j * np.pi * 0.25 * np.arange(4200)).astype(np.complex64)
+    ratios = resampler.resample(tone, 30.3, 4096) / np.exp(
+        0.5j * np.pi * (30.3 + resampler.step * np.arange(4096))
+    )
+    assert np.abs(ratios - 1).max() < 0.02
+    assert abs(np.angle(ratios.mean())) / (0.5 * np.pi) < 1e-3  # samples
+
+
 def test_resampler_rejects_the_image_of_a_real_if():
     resampler = Resampler(16.368e6, 8.184e6)
     image = np.exp(2j * np.pi * 0.47 * np.arange(2000)).astype(np.complex64)

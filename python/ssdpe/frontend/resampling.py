@@ -8,11 +8,14 @@ import numpy as np
 from ..gnss.signal import Signal
 from ..numerics.arrays import SHORT_WORK_SAMPLES, ComplexArray, short_kernel, vector_kernel
 from ..numerics.interpolation import windowed_sinc
-from ..numerics.simd import LANES, aligned_empty, filter_lanes
+from ..numerics.simd import LANES, aligned_empty, filter_lanes, filter_vector
 
 _MOST_SAMPLES_PER_CHIP = 30  # the whole band that the satellites transmit
 _PHASE_STEP_S, _MOST_PHASE_BITS = 0.25e-9, 9  # how finely outputs are placed
 _FRACTION_BITS = 32
+# Of a step from one sample. Within it, as from 2.048 to 2.046 MHz, a vector's outputs share the taps of
+# its middle. That misplaces them by up to 0.004 sample either way, which adds noise 45 dB down.
+_NEARLY_ONE = 1.1e-3
 
 
 def samples_per_chip(signal: Signal, rate_hz: float, bandwidth_hz: float | None = None) -> int:
@@ -67,6 +70,15 @@ def _polyphase(
     """`position` and `step` are in fixed point. `out` holds whole vectors."""
     taps_each = len(taps) >> phase_bits
     shift, mask = _FRACTION_BITS - phase_bits, (1 << phase_bits) - 1
+
+    excess = step - (1 << _FRACTION_BITS)
+    if abs(excess) < _NEARLY_ONE * 2**_FRACTION_BITS:
+        for at in range(0, len(out), LANES):
+            common = position + at * step + excess * (LANES - 1) // 2
+            filter_vector(
+                samples, common >> _FRACTION_BITS, taps, (common >> shift & mask) * taps_each, out, at
+            )
+        return
 
     def first(lane: int) -> int:
         return (position + lane * step) >> _FRACTION_BITS

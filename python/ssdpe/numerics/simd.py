@@ -239,6 +239,18 @@ def filter_lanes(
     builder.store(level[0], _vector_at(builder, out, at), align=4)
 
 
+@_vector_code()
+def filter_vector(
+    builder: Any, samples: Any, first: Any, taps: Any, first_tap: Any, out: Any, at: Any
+) -> None:
+    """out[at + n] = Σ_j samples[first + n + j] · taps[first_tap + j].real, for n < LANES and j < 2 · LANES."""
+    totals = [cgutils.alloca_once_value(builder, _ZERO) for _ in range(2)]  # so that they do not wait
+    for j in range(2 * LANES):
+        tap = _broadcast(builder, builder.gep(taps, [builder.add(first_tap, first.type(j))]), 0, LANES)
+        _accumulate(builder, totals[j % 2], _load(builder, samples, builder.add(first, first.type(j))), tap)
+    builder.store(builder.fadd(*map(builder.load, totals)), _vector_at(builder, out, at), align=4)
+
+
 @_vector_code(types.float32)
 def multiply_add_only(builder: Any, rounds: Any, factor: Any, chains: Any) -> Any:
     """A round is one vector multiply-add for each item of the tuple `chains`, with no loads or stores."""

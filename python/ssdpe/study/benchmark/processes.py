@@ -59,7 +59,8 @@ Tracking_1B.pll_bw_hz=15
 Tracking_1B.dll_bw_hz=2
 TelemetryDecoder_1B.implementation=Galileo_E1B_Telemetry_Decoder
 """
-_GPS_CHANNELS, _GALILEO_CHANNELS = 12, 10
+_GPS_CHANNELS = 12
+_GALILEO_CHANNELS = 8  # no more than are in view: a spare one would search for ever, and slow gnss-sdr down
 _AVX2_ONLY = {"NUMBA_CPU_NAME": "x86-64-v3", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 _MEMORY_POLL_S = 0.1
 

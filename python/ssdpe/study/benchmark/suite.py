@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The comparisons. Each gives lines of text; rivals run in turn, and every figure is a median."""
 
+import re
 import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -8,6 +9,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...gnss.place import Place
 from ...gnss.systems import SYSTEMS
 from ...numerics.arrays import cpu_has
 from ...numerics.threads import all_cores
@@ -21,7 +23,7 @@ from .stages import peak_operations, time_stages
 PARTS = ("wideband", "58mhz", "drive", "multi", "realtime", "noise", "snapshot", "scaling", "stages")
 _NO_PEER = "  gnss-sdr is not installed, so there is nothing to compare with"
 _LEAD_S = 2.1  # of signal: enough for both receivers to have started
-_ONE_SEARCH_S = 0.5  # of signal: enough for the first search
+_FULL_SKY = Place(1.35, 103.8, 20.0)  # 31 of the invented satellites are in view, 18 with a pilot
 
 _Run = Callable[[], Usage]
 
@@ -87,7 +89,7 @@ class Suite:
     @cached_property
     def _multi(self) -> Case:
         return self._given.get("multi") or self._simulate(
-            "multi.ci1", "ci1", duration_s=34 * self._scale, rate_hz=4.096e6, systems=SYSTEMS
+            "multi.ci1", "ci1", duration_s=34 * self._scale, rate_hz=4.096e6, systems=SYSTEMS, place=_FULL_SKY
         )
 
     def _in_turn(self, *runs: _Run, first: _Run | None = None) -> list[Usage]:
@@ -162,7 +164,12 @@ class Suite:
 
     def _real_time(self) -> Iterator[str]:
         wide = self._simulate(
-            "multi.LS3W", "ls3w", duration_s=_LEAD_S + 3 * self._scale, rate_hz=30.69e6, systems=SYSTEMS
+            "multi.LS3W",
+            "ls3w",
+            duration_s=_LEAD_S + 2 * self._scale,
+            rate_hz=30.69e6,
+            systems=SYSTEMS,
+            place=_FULL_SKY,
         )
         yield "all systems, once started:"
         for case, cores in ((self._multi, 1), (wide, 2)):
@@ -172,17 +179,13 @@ class Suite:
             yield f"  {rate_mhz:g} MHz on {min(cores, all_cores())} core(s): {pace}"
 
     def _no_signal(self) -> Iterator[str]:
-        case = self._simulate("noise.ci1", "ci1", duration_s=45 * self._scale, fades=(Fade(),))
-        kinds = {"with hints": case, "from nothing": _without_hints(case)}
-        commands = (
-            ["solve", *each.words(), f"--duration={seconds}"]
-            for each in kinds.values()
-            for seconds in (case.seconds, _ONE_SEARCH_S)
-        )
-        used = self._in_turn(*(partial(run_ssdpe, words, self._folder, expected=1) for words in commands))
-        yield f"{case.seconds:g} s of noise at 2.048 MHz, whole process with its diagnosis:"
-        for name, whole, brief in zip(kinds, used[::2], used[1::2]):
-            yield f"  {name}: {whole}; its first {_ONE_SEARCH_S:g} s alone: {brief.wall_s:.2f} s"
+        case = self._simulate("noise.ci1", "ci1", duration_s=10 * self._scale, fades=(Fade(),))
+        words = ["solve", *_without_hints(case).words()]
+        used = [run_ssdpe(words, self._folder, expected=1) for _ in range(self._repeats)]
+        whole_s = statistics.median(each.wall_s for each in used)
+        search_s = statistics.median(float(re.findall(r"signal took (\S+) s", each.said)[0]) for each in used)
+        yield f"{case.seconds:g} s of noise at 2.048 MHz, with no hints:"
+        yield f"  diagnosis after {whole_s:.1f} s, of which the receiver and its search took {search_s:.1f} s"
 
     def _snapshot(self) -> Iterator[str]:
         case = self._given.get("snapshot") or self._simulate(
