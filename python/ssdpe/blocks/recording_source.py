@@ -37,7 +37,9 @@ class RecordingSource(Guarded, gr.sync_block):
         out = output_items[0][: self.length - self._sent]
         if not len(out):
             return WORK_DONE
-        self._baseband.read_into(self.first_index + self._sent, out)
+        start = self.first_index + self._sent
+        out = out[: self._baseband.cheap_count(start, len(out))]
+        self._baseband.read_into(start, out)
         while self._tags and self._tags[0][0] < self._sent + len(out):
             offset, tags = self._tags.popleft()
             for key, value in messages.encode_tags(tags):

@@ -32,6 +32,7 @@ from .outlets import Outlets
 
 _NAP_S = 2e-3
 _TURNS = 40
+_BATCH_SAMPLES = 1 << 19  # a call ends after so many, which gives the source room to go on meanwhile
 _LAST_ANSWER_S = 20.0  # a solver that is silent for longer has been stopped
 _LIVE_NAP_S = 2e-3
 _LIVE_BUFFER_S = 0.25  # the source fills this while Python is busy elsewhere
@@ -146,6 +147,7 @@ class ss_correlator(Guarded, gr.sync_block):
             self._worker.join()
             self._ask_for_buffer()
         if self._outlets:
+            self._give_back()
             ended = self.detail().done()
             if ended:
                 self._work_off()
@@ -154,6 +156,14 @@ class ss_correlator(Guarded, gr.sync_block):
         self._while_running.close()
         self.release()
         return True
+
+    def _give_back(self) -> None:
+        """The input buffer may not outlast `stop`."""
+        if self._feeder.engine:
+            self._feeder.engine.stream.give_back()
+        if self._held > 1:
+            self.consume(0, self._held - 1)
+            self._held = 1
 
     @guarded
     def _work_off(self) -> None:
@@ -192,9 +202,22 @@ class ss_correlator(Guarded, gr.sync_block):
             else self._work_through(samples, feeder)
         )
         # GNU Radio ends this block once the last sample is consumed, so one is kept while there is work.
-        consumed = min(self._held, len(samples) - busy)
+        consumed = min(self._held - self._still_lent(busy), len(samples) - busy)
         self._held -= consumed
         return consumed
+
+    def _still_lent(self, busy: bool) -> int:
+        """Samples that are read where they lie, and so stay unconsumed.
+
+        If more are wanted and none can be consumed they are copied, or GNU Radio would not wait for more.
+        """
+        engine = self._feeder.engine
+        if not (engine and engine.stream.is_borrowing):
+            return 0
+        if busy or engine.stream.in_use < self._held:
+            return engine.stream.in_use
+        engine.stream.give_back()
+        return 0
 
     def _work_live(self, samples: ComplexArray, feeder: LiveFeeder) -> bool:
         while self._held < len(samples):
@@ -207,9 +230,13 @@ class ss_correlator(Guarded, gr.sync_block):
             engine = feeder.engine
             if engine and feeder.step():
                 self._fetch_answers()
+                if self._held - engine.stream.in_use >= _BATCH_SAMPLES:
+                    return True
                 continue
             wanted = engine.wanted if engine else 1
             if wanted and self._held < len(samples):
+                if engine:
+                    engine.stream.borrow(samples, self._held)
                 feeder.put(*self._next_piece(samples, wanted))
             elif engine and (feeder.awaits_answers or not (wanted or engine.finished)):
                 messages.answered.clear()

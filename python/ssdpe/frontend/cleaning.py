@@ -50,7 +50,7 @@ class Cleaner:
 
     def take(self, stretch: Stretch, begin: int, end: int) -> Conditioned:
         """Samples [begin, end) with `margin` more on either side. They may be a view: do not keep them."""
-        span = (begin, end, self.margin, self.stream.received)  # samples that arrive may move the buffer
+        span = (begin, end, self.margin, self.stream.changes)
         if self._kept is None or self._kept[0] != span:
             self._kept = span, self._clean(stretch, begin - self.margin, end + self.margin)
         return self._kept[1]

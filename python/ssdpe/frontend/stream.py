@@ -20,6 +20,10 @@ def _copy(samples: ComplexArray, buffer: ComplexArray, at: int) -> None:
         buffer[at : at + len(samples)] = samples
 
 
+def _lies_at(samples: ComplexArray, place: ComplexArray) -> bool:
+    return samples.ctypes.data == place.ctypes.data and len(samples) <= len(place)
+
+
 @dataclass
 class Stretch:
     """Samples with no announced gap among them. Indexes count every sample of the stream."""
@@ -37,7 +41,8 @@ class Stream:
         self.rate_hz = rate_hz
         self.stretches = deque([Stretch(0, 0.0, True)])
         self.received = 0
-        self._buffer = np.empty(0, np.complex64)
+        self.changes = 0  # each may spoil the views that `window` gave before it
+        self._own = self._buffer = np.empty(0, np.complex64)  # they differ while the buffer is borrowed
         self._first = 0  # index of _buffer[0]
         self._needed = 0
         self._stamp_at_zero: tuple[int, float] | None = None
@@ -45,23 +50,51 @@ class Stream:
     def clock_s(self, stretch: Stretch, index: float) -> float:
         return stretch.clock_s + (index - stretch.start) / self.rate_hz
 
+    @property
+    def in_use(self) -> int:
+        """How many of the last samples are still needed."""
+        return max(self.received - self._needed, 0)
+
+    @property
+    def is_borrowing(self) -> bool:
+        return self._buffer is not self._own
+
     def append(self, samples: ComplexArray) -> None:
         held = self.received - self._first
-        stale = min(self._needed, self.received) - self._first
-        kept = held - stale
-        if stale > kept or held + len(samples) > len(self._buffer):
-            old = self._buffer
-            if kept + len(samples) > len(old):
-                self._buffer = np.empty((kept + len(samples)) * 3 // 2, np.complex64)
-            _copy(old[stale:held], self._buffer, 0)
-            self._first, held = self._first + stale, kept
-        _copy(samples, self._buffer, held)
+        if not (self.is_borrowing and _lies_at(samples, self._buffer[held:])):
+            if self.is_borrowing or held > 2 * self.in_use or held + len(samples) > len(self._own):
+                self._move_to_own(len(samples))
+            _copy(samples, self._own, self.received - self._first)
         self.received += len(samples)
+        self.changes += 1
+
+    def borrow(self, samples: ComplexArray, appended: int) -> None:
+        """Spares copying: `samples` begin with the last `appended` ones, and the rest may be appended next.
+
+        Those `in_use` must then stay as they are until `give_back`. It is declined if any of them is missing.
+        """
+        if self.in_use <= appended <= self.received:
+            self._buffer, self._first = samples, self.received - appended
+
+    def give_back(self) -> None:
+        if self.is_borrowing:
+            self._move_to_own(0)
+
+    def _move_to_own(self, room: int) -> None:
+        """The samples in use, to the start of its own buffer."""
+        held, kept = self.received - self._first, self.in_use
+        if kept + room > len(self._own):
+            self._own = np.empty((kept + room) * 3 // 2, np.complex64)
+        _copy(self._buffer[held - kept : held], self._own, 0)
+        self._buffer, self._first = self._own, self.received - kept
+        self.changes += 1
 
     def skip(self, count: int) -> None:
         """Count samples that were dropped, and drop all that are held."""
         self.received += count
         self._first = self._needed = self.received
+        self._buffer = self._own
+        self.changes += 1
 
     @property
     def oldest(self) -> int:

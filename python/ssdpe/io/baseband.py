@@ -45,6 +45,12 @@ class Baseband(Recording):
         while done < len(out):
             done += self._read_some(int(start) + done, out[done:])
 
+    def cheap_count(self, start: int, most: int) -> int:
+        """Up to `most` samples that end with a block if they can: part of a block costs a copy."""
+        end = start + most
+        spare = (end - self._edges[bisect_right(self._edges, end) - 1]) % self._block
+        return most - spare if spare < most else most
+
     def _read_some(self, start: int, out: ComplexArray) -> int:
         """Whole blocks go straight into `out`. A part is copied from a block, kept for the next call."""
         index = bisect_right(self._edges, start) - 1

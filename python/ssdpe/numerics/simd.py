@@ -243,7 +243,7 @@ def filter_lanes(
 def filter_vector(
     builder: Any, samples: Any, first: Any, taps: Any, first_tap: Any, out: Any, at: Any
 ) -> None:
-    """out[at + n] = Σ_j samples[first + n + j] · taps[first_tap + j].real, for n < LANES and j < 2 · LANES."""
+    """out[at + n] = Σ_j samples[first + n + j] · taps[first_tap + j].real: n < LANES, j < 2 · LANES."""
     totals = [cgutils.alloca_once_value(builder, _ZERO) for _ in range(2)]  # so that they do not wait
     for j in range(2 * LANES):
         tap = _broadcast(builder, builder.gep(taps, [builder.add(first_tap, first.type(j))]), 0, LANES)

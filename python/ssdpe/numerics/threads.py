@@ -14,9 +14,9 @@ def all_cores() -> int:
 
 
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
+def _pool(process: int, cores: int) -> ThreadPoolExecutor:
     """One for each process, as a fork leaves the threads behind. It starts them as they are needed."""
-    return ThreadPoolExecutor(thread_name_prefix="ssdpe")
+    return ThreadPoolExecutor(cores - 1, thread_name_prefix="ssdpe")
 
 
 def run_together(threads: int, kernel: Callable[..., None], *arguments: Any) -> None:
@@ -24,10 +24,10 @@ def run_together(threads: int, kernel: Callable[..., None], *arguments: Any) -> 
 
     Each call must take work from a common stock until none is left. So a busy core holds nothing up.
     """
-    helpers = []
+    helpers, cores = [], all_cores() if threads > 1 else 1
     try:
-        for _ in range(min(threads, all_cores()) - 1 if threads > 1 else 0):
-            helpers.append(_pool(os.getpid()).submit(kernel, *arguments))
+        for _ in range(min(threads, cores) - 1):
+            helpers.append(_pool(os.getpid(), cores).submit(kernel, *arguments))
     except RuntimeError:  # the interpreter is closing, or may start no more threads
         pass
     kernel(*arguments)
