@@ -8,6 +8,7 @@ import io
 import json
 from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -20,7 +21,8 @@ from ..gnss.systems import SYSTEMS
 from ..io.readers.codecs import BitStream, Packed
 from ..io.readers.ion_layout import Fields
 from ..sim.case import write_case
-from ..sim.scenario import Scenario
+from ..sim.scenario import Echo, Scenario
+from ..sim.simulator import Simulator
 from ..study import run_experiment
 from ..study.benchmark.stages import peak_operations
 from .main import main
@@ -71,6 +73,13 @@ def _grid_search(folder: Path) -> None:
     )
 
 
+def _echoes(folder: Path) -> None:
+    scenario = Scenario(duration_s=1.0, rate_hz=4.096e6, cn0_dbhz=50, horizon_loss_db=0)
+    echo = Echo(prn=Simulator(scenario).prns[0], delay_m=200, loss_db=4, phase_deg=90)
+    recording, hints = _recording(folder, "ci16", replace(scenario, echoes=(echo,)))
+    _command("solve", *recording, *hints)
+
+
 def _jammers(folder: Path) -> None:
     recording, hints = _recording(folder, "cf32", Scenario(duration_s=0.8))
     path = str(recording[0])
@@ -106,6 +115,7 @@ STEPS: dict[str, Callable[[Path], None]] = {
     "all systems": _all_systems,
     "cold start": _cold_start,
     "grid search": _grid_search,
+    "echoes": _echoes,
     "jammers": _jammers,
     "studies": _studies,
 }
