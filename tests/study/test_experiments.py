@@ -113,9 +113,14 @@ def test_bandwidth(table):
     assert (found["band_limited_m"] < 2 * found["band_limited_claims_m"]).all()
 
 
-def test_echo(table):
-    found = table("echo", 10)
-    assert found["ss_m"][1] > 1.3 * found["ss_m"][-1]
+def test_echo(tmp_path):
+    result = study.run_experiment("echo", quick=True, runs=10)
+    assert result.table["ss_m"][1] > 1.3 * result.table["ss_m"][-1] and len(result.save(tmp_path)) == 3
+    methods, _, errors_m = map(np.asarray, result.points.values())
+    two_step, alone, filtered = (
+        rmse(errors_m[methods == each, None]) for each in ("two_step", "ss", "ss_filtered")
+    )
+    assert filtered < alone < two_step
 
 
 def test_region(table):

@@ -45,7 +45,9 @@ def test_an_error_passes_through(two):
 
 
 def test_a_study_gives_the_same_numbers_as_in_one_process(two):
-    alone, shared = (run_experiment("echo", quick=True, runs=6, workers=each).table for each in (None, two))
+    alone, shared = (
+        run_experiment("bandwidth", quick=True, runs=6, workers=each).table for each in (None, two)
+    )
     assert list(alone) == list(shared)
     assert all(np.array_equal(alone[column], shared[column]) for column in alone)
 

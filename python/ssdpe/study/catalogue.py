@@ -30,7 +30,7 @@ EXPERIMENTS = MappingProxyType(
         "drive": "VI: a simulated 150 s drive at 30.69 MHz and 2 bits, through the blocks",
         "accuracy": "error against the bound from 20 to 50 dB-Hz, for four methods",
         "bandwidth": "the triangle against the band-limited model from 2 to 30 MHz",
-        "echo": "error against the delay of an echo",
+        "echo": "error against the delay of an echo, and in a street",
         "region": "the region from which the solver converges",
         "fewest": "the fewest points that keep the bound, and their error",
     }

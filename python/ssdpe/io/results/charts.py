@@ -13,6 +13,7 @@ from .constellations import by_constellation, name_of
 from .history import Point, east_north_m, with_gaps
 
 _USE_MARKS = {"weak": "w", "decoding": "d", "excluded": "x", "unhealthy": "u"}
+_PATH_MARKS = {"echo": "e", "late": "l"}
 _NAME_PX = np.array([25.0, 12.0])  # the room that a name like E11 takes
 _DOT_PX = 4.5  # radius
 # From a dot to the middle of its name, in the order of preference.
@@ -100,6 +101,10 @@ def draw_sky(canvas: Canvas, satellites: Sequence[SatelliteStatus]) -> None:
         canvas.text(name_x, name_y, name, colour=INK)
 
 
+def _path(satellite: SatelliteStatus) -> str:
+    return "late" if satellite.late_m is not None else "echo" if satellite.echo_m is not None else ""
+
+
 def draw_levels(canvas: Canvas, satellites: Sequence[SatelliteStatus]) -> None:
     """A C/N0 bar for each satellite, in its system's colour. An unused one is hollow, and marked with why."""
     if not satellites:
@@ -120,12 +125,14 @@ def draw_levels(canvas: Canvas, satellites: Sequence[SatelliteStatus]) -> None:
         if satellite.use != "used":
             canvas.box(x - width / 2 + 1, bottom - height + 1, width - 2, height - 2, PAPER)
             canvas.text(x, bottom - 11, _USE_MARKS.get(satellite.use, "?"), colour=INK)
+        elif path := _path(satellite):
+            canvas.text(x, bottom - 11, _PATH_MARKS[path], colour=PAPER)
         canvas.text(x, bottom + 11 + 14 * (index % name_rows), name_of(satellite))
-    uses = {satellite.use for satellite in satellites}
+    shown = {_path(each) if each.use == "used" else each.use for each in satellites}
     canvas.text(
         axes.left + 6,
         10,
-        ", ".join(f"{mark}: {use}" for use, mark in _USE_MARKS.items() if use in uses),
+        ", ".join(f"{mark}: {use}" for use, mark in (_USE_MARKS | _PATH_MARKS).items() if use in shown),
         "start",
     )
     legend(canvas, {each.label: each.colour for each in groups})

@@ -178,7 +178,7 @@ def _level_range(status: Status) -> list[float]:
 
 
 def _satellites(statuses: list[Status]) -> list[SatelliteStatus]:
-    """Each satellite of the run: its last direction, mean C/N0 and commonest use."""
+    """Each satellite of the run: its last direction, mean C/N0, commonest use and usual echo."""
     sightings: dict[int, list[SatelliteStatus]] = {}
     for status in statuses:
         for satellite in status.satellites:
@@ -187,5 +187,13 @@ def _satellites(statuses: list[Status]) -> list[SatelliteStatus]:
     for seen in sightings.values():
         levels, uses = _levels(seen), [each.use for each in seen]
         use = max(dict.fromkeys(reversed(uses)), key=uses.count)
-        merged.append(replace(seen[-1], cn0_dbhz=fmean(levels) if levels else None, use=use))
+        echo_m, late_m = _usual([each.echo_m for each in seen]), _usual([each.late_m for each in seen])
+        level = fmean(levels) if levels else None
+        merged.append(replace(seen[-1], cn0_dbhz=level, use=use, echo_m=echo_m, late_m=late_m))
     return merged
+
+
+def _usual(delays_m: list[float | None]) -> float | None:
+    """Their median, if a quarter of them or more are known."""
+    found = [each for each in delays_m if each is not None]
+    return float(np.median(found)) if 4 * len(found) >= len(delays_m) else None

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Position error when the lowest satellite also arrives by an echo."""
+"""Position error when the lowest satellite also arrives by an echo, and in a street."""
 
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ from ..bench import LABELS, METHODS, bench_for, rmse, usual_state
 from ..plan import Plan
 from ..result import Result
 from ..scene import OPEN_SKY
+from . import street
 
 _CN0_DBHZ = 45.0
 _AMPLITUDE = np.float32(0.5)
@@ -34,12 +35,22 @@ def run(plan: Plan) -> Result:
     delays_m = _DELAYS_M[1::4] if plan.quick else _DELAYS_M
     errors = rmse(plan.repeat(partial(_errors, delays_m)))
     table = {"delay_m": delays_m} | {f"{method}_m": errors[:, n] for n, method in enumerate(METHODS)}
+    points = street.street_errors(plan)
+    methods, t_s, horizontal_m = map(np.asarray, points.values())
 
     def draw(figure: Any) -> None:
-        axes = figure.subplots()
+        axes, in_street = figure.subplots(1, 2)
         for n, (method, marker) in enumerate(zip(METHODS, "os^x")):
             axes.plot(delays_m, errors[:, n], f"{marker}-", mfc="none", label=LABELS[method])
         axes.set(xlabel="delay of the echo (m)", ylabel="position RMSE (m)", ylim=(0, None))
+        axes.set_title("one epoch, with no model of echoes")
         axes.legend()
+        for method, label in street.LABELS.items():
+            errors_m = horizontal_m[methods == method]
+            rms_m = np.sqrt(np.mean(errors_m**2))
+            in_street.plot(t_s[methods == method], errors_m, lw=0.6, label=f"{label}: {rms_m:.1f} m RMS")
+        in_street.set(xlabel="time (s)", ylabel="horizontal error (m)", title="the receiver in a street")
+        in_street.legend()
 
-    return Result(plan.name, "An echo 6 dB down on one of 8 satellites, 45 dB-Hz, 5 MHz", table, draw)
+    title = "An echo 6 dB down on one of 8 satellites, 45 dB-Hz, 5 MHz"
+    return Result(plan.name, title, table, draw, points)
