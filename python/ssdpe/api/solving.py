@@ -53,6 +53,7 @@ class Epoch:
         self.centre_m = output.centre.vector[:3].copy() if output else None  # ECEF
         self.observations = output.observations if output else None
         self._output, self._estimates, self._domains = output, solution.estimates, domains
+        self._delayed = solution.delayed
 
     @property
     def position(self) -> Problem | None:
@@ -75,7 +76,7 @@ class Epoch:
         if output is None:
             return []
         snr = output.sky[SNR]
-        for domain, estimate in zip(self._domains.of(output), self._estimates or (None, None)):
+        for domain, estimate in zip(self._domains.of(output, self._delayed), self._estimates or (None, None)):
             path: FloatArray = estimate.path if estimate else np.zeros((1, domain.geometry.shape[1]))
             used = estimate.used if estimate else snr > 0
             problems.append(Problem(output, domain, domain.weights(snr, used), path))

@@ -22,6 +22,7 @@ _OTHER_PATH_DB = 3.0  # a change of level that means another path
 _HOLD_S, _BEAT_S = 0.1, 0.5
 _LATE_SIGMAS, _SURE_STREET, _MOST_STREET = 0.5, 8.0, 60.0
 _DEEP_SIGMAS = 0.9
+_VAGUE = 1e-6  # the information of a prior that says nothing, 1/m²
 _FORGETTING = 0.05  # each epoch
 _DETOUR_M = 20.0  # of a level ray by way of a wall across the street
 _SURE_LOSS_DB = 4.0  # a smaller loss may be an echo that cancels part of the direct signal
@@ -41,11 +42,22 @@ class Blockage:
         self._losses_db = np.zeros(0)
         self._street = 0.0  # a cumulative sum of the weakened satellites' lateness, in sigmas
 
-    def learn(self, late_m: FloatArray, information: FloatArray) -> None:
-        """Takes the residuals of this epoch's fix, without any excess delays."""
+    def learn(self, late_m: FloatArray, information: FloatArray, geometry: FloatArray | None) -> None:
+        """Takes the residuals of this epoch's fix, without any excess delays.
+
+        With no filter, the fix has followed the late satellites. Then give `geometry`, to fit the rest anew.
+        """
         if self._street or self._losses_db.any():
             rows = (self._losses_db > 0) & (information > 0)
-            sigmas = late_m[rows] / np.sqrt(1 / information[rows] + _LEAST_SIGMA_M**2)
+            variance = 1 / information[rows] + _LEAST_SIGMA_M**2
+            if geometry is not None and rows.any():
+                weighted = geometry.T * (information * ~rows)
+                gains = geometry[rows] @ np.linalg.inv(weighted @ geometry + _VAGUE * np.eye(4))
+                late_m = late_m[rows] - gains @ (weighted @ late_m)
+                variance += (gains * geometry[rows]).sum(1)
+            else:
+                late_m = late_m[rows]
+            sigmas = late_m / np.sqrt(variance)
             # Few satellites can hide their lateness in the position, so a deep loss counts by itself.
             sigmas = sigmas.clip(-3, 3) + (self._losses_db[rows] > _WEAK_DB) * _DEEP_SIGMAS
             change = float((sigmas - _LATE_SIGMAS).sum()) - _FORGETTING

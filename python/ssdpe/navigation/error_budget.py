@@ -9,13 +9,15 @@ import numpy as np
 from ..numerics.arrays import FloatArray, short_kernel
 from ..numerics.linear import invert_positive, times
 from ..numerics.rows import Rows
-from .epoch import IONOSPHERE_ERROR, RANGE_ERROR, RANGE_SIGMA, CorrelatorOutput
+from .epoch import IONOSPHERE_ERROR, RANGE_ERROR, RANGE_SIGMA, SNR, CorrelatorOutput
 from .estimation import Domain, Estimate
 
 _MEMORY_S = 8.0
 _USUAL_VARIANCE_M2 = 1.0  # of a range's slow error under an open sky
 _LEAST_VARIANCE_M2 = 0.0025
 _STRAY_SIGMAS = 4.0
+_WEAK_SNR = 8.0  # here the long tails of a range's noise double its variance
+_LARGE_VARIANCE_M2 = 400.0  # residuals that cannot resolve this much say little
 
 
 class Budget(NamedTuple):
@@ -107,7 +109,8 @@ def _range_variance(means: FloatArray, noises: FloatArray, left: FloatArray) -> 
         return 2 * _USUAL_VARIANCE_M2
     doubt = math.sqrt(doubt) / scale + (_USUAL_VARIANCE_M2 if spare < 1.5 else 0.0)
     usual = _USUAL_VARIANCE_M2 * doubt**2 / (doubt**2 + _USUAL_VARIANCE_M2**2)
-    return max(max(excess / scale - doubt / 2, 0.0) + usual, _LEAST_VARIANCE_M2)
+    belief = _LARGE_VARIANCE_M2**2 / (_LARGE_VARIANCE_M2**2 + doubt**2)
+    return max(belief * max(excess / scale - doubt / 2, 0.0) + usual, _LEAST_VARIANCE_M2)
 
 
 @short_kernel
@@ -122,7 +125,7 @@ def _assess(
         own = sums[s]
         own[0] = kept * own[0] + information[s] * residuals[s]
         own[1] = kept * own[1] + information[s]
-        own[2] = kept * kept * own[2] + information[s]
+        own[2] = kept * kept * own[2] + information[s] * (1 + _WEAK_SNR / max(sky[SNR, s], 0.1))
         if information[s] > 0:
             means[s], noises[s], count = own[0] / own[1], own[2] / own[1] ** 2, count + 1
             sigmas = abs(means[s]) / math.sqrt((2 * noises[s] + harmless_m[s] ** 2) * max(left[s], 0.1))

@@ -10,6 +10,7 @@ import numpy as np
 from ..dpe.grid import Grid
 from ..gnss.geodesy import enu_axes, geodetic
 from ..gnss.results import Fix, Status
+from ..gnss.systems import Satellite
 from ..navigation import state as index
 from ..navigation.aiding import Aid
 from ..navigation.blockage import Blockage
@@ -58,6 +59,7 @@ class Solution:
     fix: Fix
     steering: Steering
     estimates: tuple[Estimate, Estimate] | None = None  # of position and velocity
+    delayed: tuple[Satellite, ...] = ()  # their excess delays are the position's last unknowns
 
     @property
     def used(self) -> BoolArray | None:
@@ -157,9 +159,8 @@ class SolverEngine:
         state = fusion.state
         fitted = fusion.from_centre(to_position, centre)
         direct = len(fitted) - len(delayed)
-        self._blockage.learn(
-            by_range.offsets - position.geometry[:, :direct] @ fitted[:direct], by_range.information
-        )
+        late_m = by_range.offsets - position.geometry[:, :direct] @ fitted[:direct]
+        self._blockage.learn(late_m, by_range.information, None if self._fuses else position.geometry[:, :4])
         budget = self._budget.update(output, position, by_range, fitted)
         if budget.stray >= 0:
             self._excluded_until_s(output)[budget.stray] = clock_s + _STEADILY_EXCLUDED_S
@@ -183,7 +184,7 @@ class SolverEngine:
         steering = Steering(
             epoch.index, output.lock.number, state, clock_jump_m=jump_m * (output.strayed_m is None)
         )
-        return Solution(fix, steering, (by_range, by_rate))
+        return Solution(fix, steering, (by_range, by_rate), tuple(delayed))
 
     def _doubt_time(self, output: CorrelatorOutput, jump_ms: float) -> None:
         """In a running lock, samples were lost. At its first epoch, the gap's time stamp may be wrong."""

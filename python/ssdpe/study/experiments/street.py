@@ -43,7 +43,7 @@ def _rows(simulator: Simulator, samples: ComplexArray, filter: str) -> Iterator[
         truth_m = simulator.truth([fix.t_s])[0, :3]
         axes = enu_axes(*geodetic(truth_m)[:2])
         method = "ss" if filter == "none" else "ss_filtered"
-        errors = {method: axes @ ([fix.x_m, fix.y_m, fix.z_m] - truth_m)}
+        errors = {method: axes @ (np.array([fix.x_m, fix.y_m, fix.z_m]) - truth_m)}
         if filter == "none" and epoch.position and epoch.centre_m is not None:
             errors["two_step"] = axes @ (epoch.centre_m - truth_m) + _two_step(epoch.position)
         for method, error_m in errors.items():
