@@ -34,6 +34,11 @@ class _Suspect:
     loss_db: float  # when its delay was last unknown
     seen_s: float
     direct_s: float  # when it was last as strong as usual, since it became a suspect
+    beats: bool = False
+
+
+def _sigma_m(loss_db: float) -> float:
+    return _LEAST_SIGMA_M + _M_PER_DB * min(abs(loss_db), _MOST_LOSS_DB)
 
 
 class Blockage:
@@ -77,14 +82,18 @@ class Blockage:
             old = self._suspects.get(satellite)
             if old and loss_db <= 0:
                 old.direct_s = clock_s
-            if loss_db and (old is None or abs(loss_db - old.loss_db) > _OTHER_PATH_DB):
-                new = self._suspects[satellite] = _Suspect(
-                    loss_db, clock_s, old.direct_s if old else -math.inf
-                )
-                # A level that comes back again and again is a direct signal that beats with an echo.
-                is_blocked = loss_db > 0 and clock_s - new.direct_s > _BEAT_S
+            # A level that falls far and comes back, again and again, is two paths that beat.
+            beats = old is not None and loss_db > _WEAK_DB and clock_s - old.direct_s < _BEAT_S
+            if old and beats and not old.beats:
+                old.beats, old.seen_s, priors[satellite] = True, clock_s, (0.0, _sigma_m(loss_db))
+            elif old and old.beats and clock_s - min(old.seen_s, old.direct_s) < _BEAT_S:
+                old.seen_s, priors[satellite] = clock_s if beats else old.seen_s, None
+            elif loss_db and (old is None or old.beats or abs(loss_db - old.loss_db) > _OTHER_PATH_DB):
+                direct_s = old.direct_s if old else -math.inf
+                self._suspects[satellite] = _Suspect(loss_db, clock_s, direct_s)
+                is_blocked = loss_db > 0 and clock_s - direct_s > _BEAT_S
                 mean_m = detour_m * min(loss_db / _SURE_LOSS_DB, 1.0) * is_blocked
-                priors[satellite] = (mean_m, _LEAST_SIGMA_M + _M_PER_DB * min(abs(loss_db), _MOST_LOSS_DB))
+                priors[satellite] = (mean_m, _sigma_m(loss_db))
             elif old and loss_db:
                 old.seen_s, priors[satellite] = clock_s, None
             elif old and abs(clock_s - old.seen_s) < _HOLD_S:
