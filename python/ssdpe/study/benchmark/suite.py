@@ -164,7 +164,7 @@ class Suite:
 
     def _real_time(self) -> Iterator[str]:
         wide = self._simulate(
-            "multi.LS3W",
+            "wide-multi.LS3W",
             "ls3w",
             duration_s=_LEAD_S + 2 * self._scale,
             rate_hz=30.69e6,
