@@ -33,16 +33,7 @@ def test_the_bank_holds_every_point_of_every_satellite(signal):
     banks = listen(graph, correlator, "bank")
     finish(graph)
     epoch, layout = (banks()[20][key] for key in ("epoch", "layout"))
-    assert epoch["t_s"] == pytest.approx(0.205) and layout["satellites"].tolist() == [
-        4,
-        6,
-        9,
-        13,
-        14,
-        19,
-        28,
-        30,
-    ]
+    assert epoch["t_s"] == pytest.approx(0.205) and layout["prns"].tolist() == [4, 6, 9, 13, 14, 19, 28, 30]
     values, offsets_m = (
         each.reshape(8, 625) for each in (epoch["position_values"], layout["range_offsets_m"])
     )

@@ -149,7 +149,9 @@ def test_a_cut_off_recording_is_called_too_short(simulated, inspect, tmp_path, s
     assert "Give --format and --rate" in row(inspect(tmp_path / "cut"), "problem")
 
 
-def test_interleaved_bands_give_only_a_guess(shared, inspect):
-    problems = row(inspect(shared / "formats/ion/150408_125245_UTC.dat"), "problem")
+def test_interleaved_bands_give_only_a_guess(shared, inspect, tmp_path):
+    without_metadata = tmp_path / "bands.dat"
+    without_metadata.write_bytes((shared / "formats/ion/150408_125245_UTC.dat").read_bytes())
+    problems = row(inspect(without_metadata), "problem")
     assert re.search("try --format .* only a guess: .* interleaved", problems)
     assert float(re.search(r"lost at ([\d.]+) s", problems)[1]) == pytest.approx(0.02, abs=0.003)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from engine import RATE_HZ, Run, generated, rms, simulated
+from gnuradio.ssdpe.acquisition.bands import find_all
 from gnuradio.ssdpe.acquisition.collective import Slack, detect_collectively
 from gnuradio.ssdpe.acquisition.hints import Hints
 from gnuradio.ssdpe.acquisition.snapshot import Snapshot
@@ -15,7 +16,7 @@ from gnuradio.ssdpe.gnss.gpstime import GpsTime
 from gnuradio.ssdpe.gnss.place import Place
 from gnuradio.ssdpe.gnss.systems import GPS
 from gnuradio.ssdpe.io.rinex import read_navigation
-from gnuradio.ssdpe.navigation.state import State
+from gnuradio.ssdpe.navigation.state import SIZE, State
 from gnuradio.ssdpe.receiver.prediction import Predictor
 from gnuradio.ssdpe.sim.scenario import Fade
 
@@ -113,7 +114,7 @@ def test_a_start_at_25_dbhz_near_a_known_place():
 def test_collective_detection_finds_what_single_searches_miss():
     signal = simulated(duration_s=0.2, cn0_dbhz=22, horizon_loss_db=0, oscillator_ppm=0)
     truth = signal.truth(0.0)[0]
-    state = State(0.0, np.r_[truth[:3], 12_345.0, 0, truth[3:], np.zeros(5)])
+    state = State(0.0, np.r_[truth[:3], 12_345.0, 0, truth[3:], np.zeros(SIZE - 8)])
     store = EphemerisStore(GPS.satellites, signal.hints.navigation)
     expected = Predictor(store, signal.time(0), 5.0, state).predict(state)[0]
     snapshot = Snapshot(GPS.signal, signal.samples)
@@ -138,7 +139,8 @@ def test_five_satellites_that_are_found_alone_are_confirmed_by_weaker_ones():
     signal = simulated(
         duration_s=0.02, cn0_dbhz=44, horizon_loss_db=0, fades=(Fade(loss_db=15, prns=(4, 6, 8, 13, 28)),)
     )
-    assert len(Snapshot(GPS.signal, signal.samples).find_all(GPS.numbers, -7500, 7500)) == 5
+    snapshot = Snapshot(GPS.signal, signal.samples)
+    assert len(find_all(lambda _: snapshot, GPS.satellites, -7500, 7500)) == 5
     assert sum(each.use == "used" for each in Run(signal).satellites(0).values()) >= 7
 
 

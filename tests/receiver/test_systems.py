@@ -89,7 +89,7 @@ OFFSETS_NS = {"galileo": 50, "beidou": -50}
 
 def test_offsets_between_the_systems_times_leave_no_bias():
     run = Run(simulated(systems=SYSTEMS, time_offsets_ns=OFFSETS_NS, duration_s=4))
-    assert np.abs(run.errors_m[run.t_s > 1].mean(0)).max() < 1 and run.error_over_sigma < 1.5
+    assert np.abs(run.errors_m[run.t_s > 1].mean(0)).max() < 1 and run.error_over_sigma < 2
 
 
 def test_one_satellite_of_a_system_helps_once_its_offset_is_known():

@@ -199,12 +199,15 @@ def _decode_lock(message: Pmt) -> Lock:
 
 
 def _plain_layout(layout: Layout) -> dict[str, Any]:
-    """Satellites go by their PRNs, and each distinct shape once."""
+    """Satellites go by their PRNs, and each distinct shape once. The last two keys are the first's."""
     shapes = list(dict.fromkeys(layout.range_shapes))
-    return vars(layout) | {
-        "satellites": tuple(each.prn for each in layout.satellites),
+    return {key: value for key, value in vars(layout).items() if key not in ("satellites", "epsilon")} | {
+        "prns": np.array([each.prn for each in layout.satellites]),
         "shapes": tuple(shapes),
         "range_shapes": tuple(map(shapes.index, layout.range_shapes)),
+        "epsilons": layout.epsilon,
+        "range_shape": layout.range_shapes[0],
+        "epsilon": layout.epsilon[0],
     }
 
 
@@ -215,7 +218,7 @@ def _decode_layout(message: Pmt) -> Layout:
         )
 
     values = _decode(message)
-    satellites, shapes = tuple(map(satellite_of, values["satellites"])), list(map(shape, values["shapes"]))
+    satellites, shapes = tuple(map(satellite_of, values["prns"].tolist())), list(map(shape, values["shapes"]))
     return Layout(
         satellites,
         Design(**{key: points.reshape(-1, 4) for key, points in values["design"].items()}),
@@ -223,7 +226,7 @@ def _decode_layout(message: Pmt) -> Layout:
         values["rate_offsets_mps"].reshape(len(satellites), -1),
         tuple(shapes[n] for n in values["range_shapes"]),
         shape(values["rate_shape"]),
-        values["epsilon"],
+        values["epsilons"],
     )
 
 

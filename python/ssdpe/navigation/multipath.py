@@ -18,7 +18,7 @@ from .estimation import Domain, Estimate
 # A code's own correlation side lobes, which the shape leaves out, grow towards a chip from the peak.
 _SEARCHES = {
     "position": (range(2, 48), 1 / 44, np.linspace(0.0015, 0.02, 46)),
-    "velocity": (range(-20, 21), 1 / 6, np.full(41, 0.015)),
+    "velocity": (range(-20, 21), 1 / 6, np.full(41, 0.008)),
 }
 _SCATTER_EPOCHS = 12
 _USUAL_SCATTER = 1.5  # times the variance that noise and harmless errors give
