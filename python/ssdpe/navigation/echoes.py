@@ -17,6 +17,8 @@ from ..numerics.arrays import FloatArray, IntArray, short_kernel
 from ..numerics.rows import Rows
 
 _EPOCHS = 12  # over which evidence is averaged
+_IDLE_EPOCHS = 4  # between looks, while there is no sign of an echo
+_SIGN_GAIN = 12.0  # in one look; noise seldom gives it
 _SIGMAS = 5.0
 _PEERS, _SHARED_MARGIN = 3, 3.0
 _MARGIN = 8  # steps by which a satellite may lie off the centre
@@ -33,6 +35,7 @@ class EchoFinder:
         self._steps, self._step, self._allowances = steps, step, allowances
         self._evidence, self._counts = Rows(np.zeros(len(steps))), Rows(0.0)
         self._others: tuple[Model, FloatArray] | None = None
+        self._calm = 0  # epochs since the last sign of an echo
 
     def known(self, satellites: tuple[Satellite, ...], snr: FloatArray) -> FloatArray:
         """Each satellite's echo, from its direct signal; 0 for none."""
@@ -40,15 +43,28 @@ class EchoFinder:
             self._systems = np.array([each.system.prn_offset for each in satellites])
         evidence, counts = self._evidence.of(satellites), self._counts.of(satellites)
         best = _best(evidence, counts, snr, self._systems, self._allowances)
+        self._calm = 0 if best.max() >= 0 else self._calm + 1
         return np.where(best < 0, 0.0, (best + self._steps.start) * self._step)
 
-    def add(self, satellites: tuple[Satellite, ...], measurements: Measurements, offsets: FloatArray) -> None:
+    @property
+    def due(self) -> bool:
+        return self._calm <= 2 * _EPOCHS or self._calm % _IDLE_EPOCHS == 0
+
+    def add(
+        self,
+        satellites: tuple[Satellite, ...],
+        snr: FloatArray,
+        measurements: Measurements,
+        offsets: FloatArray,
+    ) -> None:
         """One epoch's evidence, with the direct signals at `offsets`."""
         if self._others is None or self._others[0] is not measurements.model:
             grid = np.arange(self._steps.start - _MARGIN, self._steps.stop + _MARGIN) * self._step
             self._others = (measurements.model, measurements.model.whitened(np.tile(grid, (len(offsets), 1))))
         gains = second_path_gains(measurements, offsets, self._others[1])
         _average(self._evidence.of(satellites), self._counts.of(satellites), gains, offsets / self._step)
+        if (gains.max(1) > _SIGN_GAIN + snr * self._allowances.max()).any():
+            self._calm = 0
 
 
 @short_kernel

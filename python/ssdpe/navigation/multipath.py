@@ -30,9 +30,8 @@ class Multipath:
 
     def __init__(self) -> None:
         self._finder: EchoFinder | None = None
-        self._scatter = Rows(
-            np.array([0.0, 1.0])
-        )  # the mean excess of the squared residual; the weight for it
+        # The mean excess of the squared residual, and the weight for it.
+        self._scatter = Rows(np.array([0.0, 1.0]))
         self.echoes = np.zeros(0)
 
     def estimate(
@@ -59,7 +58,9 @@ class Multipath:
             offsets = times(domain.geometry, near) + self.echoes
             domain = replace(domain, measurements=without_second_paths(measurements, rows, offsets[rows]))
         estimate = domain.estimate(snr, used, prior, start, room)
-        finder.add(satellites, measurements, times(domain.geometry, estimate.path[-1] if estimate else start))
+        if finder.due:
+            offsets = times(domain.geometry, estimate.path[-1] if estimate else start)
+            finder.add(satellites, snr, measurements, offsets)
         # A range's errors last too long to be averaged, and are left to `Blockage` and the error budget.
         if estimate and estimate.misfits is not None and domain.name == "velocity":
             _learn_scatter(scatter, estimate.misfits, estimate.information, domain.harmless)

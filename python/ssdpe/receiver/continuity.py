@@ -96,8 +96,8 @@ class ClockJumps:
         )
         doubt_s = start.time_sigma_s + (lock.time_sigma_s if lock.exact_time_ms is None else 0.0)
         lost_ms |= jump[TIME] - jump[BIAS] / LIGHT_MS_M > 1 + 5e3 * doubt_s
-        # Any part of the drift may be a tuner's offset, which does not move the codes.
-        wander_mps = _MOST_WANDER_MPS + abs(jump[DRIFT]) + abs(centre.vector[DRIFT])
+        # The drift, and somewhat more, may be a tuner's offset, which does not move the codes.
+        wander_mps = _MOST_WANDER_MPS + abs(jump[DRIFT]) + 1.5 * abs(centre.vector[DRIFT])
         if lost_ms or abs(jump[BIAS]) > 0.2 * self._signal.chip_m + wander_mps * age_s:
             self.add(t_s, jump[BIAS], lost_ms)
 

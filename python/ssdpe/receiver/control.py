@@ -71,9 +71,8 @@ class Control:
         self._break = Break.NONE
         self._notes = hints.notes + settings.left_out(rate_hz, hints.navigation)
         self.late_start: LateStart | None = None  # the first fix, if it took the channels to make it
-        self.t_s = self.polled_s = (
-            0.0  # the epoch in hand, as a row's time; the last poll, on the receiver's clock
-        )
+        self.t_s = 0.0  # of the epoch in hand, as a row's time
+        self.polled_s = 0.0  # on the receiver's clock
         self._unbroken_since_s = 0.0  # from when the channels have tracked without losing a sample
 
     def _on(self, event: Event) -> None:

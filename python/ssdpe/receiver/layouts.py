@@ -15,9 +15,8 @@ from ..numerics.arrays import FloatArray
 from .settings import Settings
 
 _LAYOUT_S = 10.0  # in this time no sampling point strays by more than 0.6 m
-_EPSILON_PER_CHIP = (
-    0.04  # the fewer samples per chip, the more the replica's interpolation departs from the model
-)
+# The fewer samples per chip, the more the replica's interpolation departs from the model.
+_EPSILON_PER_CHIP = 0.04
 
 
 class Layouts:

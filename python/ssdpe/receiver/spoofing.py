@@ -51,9 +51,8 @@ class SpoofingMonitor:
         self._looked_s = self._seen_s = self._since_s = -math.inf
         self._rise, self._beats_db, self._disturbed = 1.0, 0.0, 0.0
         self._looks, self._spread = 0, np.zeros(0)  # how long two sets have been seen, and how far apart
-        self._apart: FloatArray | None = (
-            None  # of the counterfeit set from the true one, once that is followed
-        )
+        # How far the counterfeit set is from the true one, once that is followed.
+        self._apart: FloatArray | None = None
 
     @property
     def is_attacked(self) -> bool:
@@ -141,13 +140,9 @@ class SpoofingMonitor:
         self._disturbed += share * (disturbed - self._disturbed)
         if not (open_sky and self._disturbed > 0.55 and self._rise > _RISEN):
             return Threat.NONE
-        return (
-            Threat.MINGLED
-            if self._beats_db > _BEATS_DB
-            else Threat.RISEN
-            if self._rise > _RISEN_ALONE
-            else Threat.NONE
-        )
+        if self._beats_db > _BEATS_DB:
+            return Threat.MINGLED
+        return Threat.RISEN if self._rise > _RISEN_ALONE else Threat.NONE
 
 
 def _distance(peaks: _Set, geometry: FloatArray) -> float:

@@ -84,9 +84,7 @@ class Street:
     height_m: float = 20.0  # the buildings' mean, above the antenna
     offset_m: float = 4.0  # of the antenna, to the right of the middle
     blocked_loss_db: float = 22.0  # of what bends round a building
-    least_direct: int = (
-        0  # so many satellites, those that come nearest to clearing the roofs, are never hidden
-    )
+    least_direct: int = 0  # so many, those that come nearest to clearing the roofs, are never hidden
 
     def __post_init__(self) -> None:
         check_range("street: start_s", self.start_s, 0, LONGEST_S)
