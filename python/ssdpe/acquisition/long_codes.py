@@ -86,9 +86,8 @@ class LongSnapshot(Snapshot):
             return None
         fine_lag = lag + _FINE_LAGS[best] + (_FINE_LAGS[1] - _FINE_LAGS[0]) * vertex(power, best)
         snr = float(power[best] / noise / groups - 1)
-        sigma_m = math.hypot(
-            0.2 * signal.chip_m / math.sqrt(snr * groups), 15.0
-        )  # with its system's time offset
+        # The floor allows for its system's time offset.
+        sigma_m = math.hypot(0.2 * signal.chip_m / math.sqrt(snr * groups), 15.0)
         snr *= (
             sum(abs(each.amplitude) ** 2 for each in signal.components)
             / abs(signal.components[-1].amplitude) ** 2

@@ -31,9 +31,8 @@ class PipeSource(Guarded, gr.sync_block):
         self._exhausted = False
         self._inflow, self._codec, self._rate_hz = inflow, codec, rate_hz
         self._negate_q, self._length = negate_q, length
-        self._decode(
-            bytearray(codec.group_bytes), np.empty(codec.group_samples, np.complex64)
-        )  # loads kernels
+        # Loads kernels.
+        self._decode(bytearray(codec.group_bytes), np.empty(codec.group_samples, np.complex64))
         self.keep_alive()
 
     def _decode(self, raw: bytearray, out: ComplexArray) -> int:

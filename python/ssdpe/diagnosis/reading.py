@@ -141,9 +141,8 @@ class View:
         return min(self.periods, GPS_L1CA.periods_per_bit) * GPS_L1CA.period_s
 
     def cn0_dbhz(self, satellite: Observation) -> float:
-        own_share = min(
-            _PEAK_LAGS * satellite.snr / lags_of(satellite.satellite.signal), 0.9
-        )  # of what the search took for noise
+        # The signal is itself a share of what the search took for noise.
+        own_share = min(_PEAK_LAGS * satellite.snr / lags_of(satellite.satellite.signal), 0.9)
         return float(10 * np.log10(satellite.snr / (1 - own_share) / _MAIN_LOBE / self._coherent_s))
 
     @property

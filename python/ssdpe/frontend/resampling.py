@@ -24,9 +24,8 @@ def samples_per_chip(signal: Signal, rate_hz: float, bandwidth_hz: float | None 
     enough = min(2 * max(1, math.ceil(width_hz / signal.chip_rate_hz / 2 - 0.1)), _MOST_SAMPLES_PER_CHIP)
     enough = max(enough, 2 * len(signal.chip))  # a subcarrier at the band's edge cannot be interpolated
     own = rate_hz / signal.chip_rate_hz
-    return (
-        int(own) if own % 2 == 0 and 2 * len(signal.chip) <= own <= 1.4 * enough else enough
-    )  # resampling costs more than it saves
+    # Slightly above enough, resampling costs more than it saves.
+    return int(own) if own % 2 == 0 and 2 * len(signal.chip) <= own <= 1.4 * enough else enough
 
 
 class Resampler:

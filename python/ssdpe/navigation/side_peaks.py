@@ -6,9 +6,8 @@ import numpy as np
 from ..dpe.solver import Fit, Measurements, Prior
 from ..numerics.arrays import BoolArray, FloatArray
 
-_SCAN = np.linspace(
-    -2.5, 2.5, 41
-)  # in side peaks; wider than the error of any centre that still finds a signal
+# In side peaks; wider than the error of any centre that still finds a signal.
+_SCAN = np.linspace(-2.5, 2.5, 41)
 _MOST_ROUNDS = 3
 
 

@@ -113,9 +113,8 @@ class Control:
     def needs_search(self, span: Span) -> bool:
         if vector := self._locked:
             if vector.sync.fault is Break.LOST_MS and self._shared.spoofing.follows_true_peaks:
-                vector.sync.fault = (
-                    Break.NONE
-                )  # the counterfeit signals, at another Doppler, mimic other edges
+                # The counterfeit signals, at another Doppler, mimic other edges.
+                vector.sync.fault = Break.NONE
             overdue_s = span.clock_s - vector.centre.clock_s - self._lag * self._epoch_s
             if vector.sync.fault is not Break.NONE or overdue_s > _MOST_COAST_S:
                 self._lose(vector.sync.fault)
