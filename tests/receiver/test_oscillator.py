@@ -27,7 +27,7 @@ def sweep(quick, count):
 def test_faults_under_an_open_sky(drive, seed, record_property):
     signal = with_fault(drive, Fault.draw(seed, 6))
     outcomes = [judge(signal, filter) for filter in ("kalman", "none")]
-    record_property("outcomes", outcomes)
+    record_property("outcomes", repr(outcomes))
     assert all(outcome.passes for outcome in outcomes), outcomes
 
 
@@ -35,7 +35,7 @@ def test_faults_under_an_open_sky(drive, seed, record_property):
 def test_faults_in_a_fade(fade, seed, record_property):
     signal = with_fault(fade, Fault.draw(seed, 13))
     outcomes = [judge(signal, filter, FADE_S) for filter in ("kalman", "none")]
-    record_property("outcomes", outcomes)
+    record_property("outcomes", repr(outcomes))
     assert all(outcome.passes for outcome in outcomes), outcomes
 
 
