@@ -5,13 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...api.problem import Problem
-from ...api.solving import epochs
-from ...dpe.model import DEFAULT_EPSILON
-from ...dpe.power import Power
+from ...acquisition.hints import Hints
+from ...api.playback import Playback, Receiver
+from ...api.samples import Samples
+from ...dpe.power import range_power
+from ...dpe.sampling import geometry
 from ...dpe.two_step import two_step
 from ...gnss.geodesy import enu_axes, geodetic
+from ...navigation.epoch import AZIMUTH, ELEVATION, SNR, CorrelatorOutput
 from ...numerics.arrays import ComplexArray, FloatArray
+from ...numerics.blas import one_blas_thread
+from ...receiver.settings import Settings
+from ...receiver.solver_engine import SolverEngine
 from ...sim.scenario import Scenario, Street
 from ...sim.simulator import Simulator
 from ..plan import Plan
@@ -21,31 +26,28 @@ LABELS = {"two_step": "two-step", "ss": "SS-DPE with echoes modelled", "ss_filte
 _STREET = Street(start_s=1.5, width_m=30.0, height_m=30.0, least_direct=5)
 _DURATION_S, _QUICK_DURATION_S = 10.0, 2.2
 _RATE_HZ, _QUICK_RATE_HZ = 8.184e6, 4.092e6
-_STEP_M, _STEPS = 6.0, 25  # of the search for a satellite's own peak
 
 
-def _two_step(problem: Problem) -> FloatArray:
+def _two_step(output: CorrelatorOutput) -> FloatArray:
     """East, north and up from the centre, by each satellite's own peak and no model of echoes."""
-    inverse = np.linalg.inv(problem.R + DEFAULT_EPSILON * np.eye(len(problem.points)))
-    shapes = np.stack([problem.h([0, 0, 0, n * _STEP_M]) for n in range(-_STEPS, _STEPS + 1)], 1)
-    filters = shapes @ inverse
-    table = np.abs(np.einsum("snk,sk->sn", filters, problem.z)) ** 2 / (filters * shapes).sum(-1)
-    used = problem.weights > 0
-    return two_step(Power(table[used], _STEP_M, problem.geometry[used])).state[:3]
+    assert output.curves is not None
+    rows = geometry(output.sky[AZIMUTH], output.sky[ELEVATION])
+    return two_step(range_power(output.curves, rows, (output.sky[SNR] > 0) * 1.0)).state[:3]
 
 
 def _rows(simulator: Simulator, samples: ComplexArray, filter: str) -> Iterator[Table]:
-    hints = {"nav": simulator.navigation, "time": simulator.start, "near": simulator.scenario.place}
-    for epoch in epochs(samples, samp_rate=simulator.info.rate_hz, filter=filter, **hints):
-        fix = epoch.fix
+    hints = Hints(simulator.navigation, simulator.start, simulator.scenario.place)
+    playback = Playback(Samples(samples, simulator.info.rate_hz), 0, len(samples))
+    for epoch, solution in Receiver(Settings(), hints, SolverEngine(filter)).run(playback.take):
+        fix, output = solution.fix, epoch.output
         if not fix.fixed or fix.t_s < _STREET.start_s:
             continue
         truth_m = simulator.truth([fix.t_s])[0, :3]
         axes = enu_axes(*geodetic(truth_m)[:2])
         method = "ss" if filter == "none" else "ss_filtered"
         errors = {method: axes @ (np.array([fix.x_m, fix.y_m, fix.z_m]) - truth_m)}
-        if filter == "none" and epoch.position and epoch.centre_m is not None:
-            errors["two_step"] = axes @ (epoch.centre_m - truth_m) + _two_step(epoch.position)
+        if filter == "none" and output:
+            errors["two_step"] = axes @ (output.centre.vector[:3] - truth_m) + _two_step(output)
         for method, error_m in errors.items():
             yield {"method": method, "t_s": fix.t_s, "horizontal_m": float(np.hypot(*error_m[:2]))}
 
@@ -58,4 +60,5 @@ def street_errors(plan: Plan) -> Table:
     )
     samples = np.empty(simulator.info.length, np.complex64)
     simulator.read_into(0, samples)
-    return columns(row for filter in ("none", "kalman") for row in _rows(simulator, samples, filter))
+    with one_blas_thread():
+        return columns(row for filter in ("none", "kalman") for row in _rows(simulator, samples, filter))
