@@ -5,6 +5,21 @@ import threading
 
 import pmt
 from gnuradio import blocks, gr, ssdpe
+from gnuradio.ssdpe.blocks.message_sink import MessageSink
+from gnuradio.ssdpe.blocks.messages import decode_fix, decode_status
+
+
+class FixCollector(MessageSink):
+    """Keeps every fix and status."""
+
+    def __init__(self):
+        self.fixes, self.statuses = [], []
+        handlers = {
+            "status": lambda message: self.statuses.append(decode_status(message)),
+            "pvt": lambda message: self.fixes.append(decode_fix(message)),
+        }
+        super().__init__("fix_collector", handlers)
+        self.keep_alive()
 
 
 def finish(graph):

@@ -8,9 +8,9 @@ import time
 import numpy as np
 import pmt
 import pytest
+from flowgraphs import FixCollector
 from gnuradio import blocks, gr, ssdpe
 from gnuradio.ssdpe.acquisition.hints import Hints
-from gnuradio.ssdpe.blocks.running import FixCollector
 from gnuradio.ssdpe.gnss.place import Place
 from gnuradio.ssdpe.receiver import live_feeding
 from gnuradio.ssdpe.receiver.correlator_engine import CorrelatorEngine

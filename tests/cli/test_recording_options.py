@@ -20,25 +20,22 @@ def test_nothing_is_set_by_default():
     assert parsed("a") == {"recording": "a"} | dict.fromkeys(options.RECORDING_KEYS)
 
 
-def test_flags_and_yaml_values_reach_the_block_and_the_baseband_alike(tmp_path):
+def test_flags_and_yaml_values_open_the_same_samples(tmp_path):
     path = tmp_path / "a.bin"
     path.write_bytes(noise_bytes(10_002))
     flags = "--format ri2 --rate 4M --if 0 --start 1ms --duration 0.002 --levels gray --header-bytes 2"
     typed = parsed(str(path), *flags.split(), "--invert-spectrum", "--bit-order=lsb")
     from_yaml = typed | {"rate": 4e6, "if": 0, "levels": [-3, -1, 3, 1], "invert_spectrum": "yes", "nav": "a"}
     for given in (typed, from_yaml):
-        block, baseband = options.source_block(path, given), open_baseband(path, given)
-        assert block.info == baseband.info and (block.info.length, block.info.real) == (40_000, True)
-        assert (block.first_index, block.length) == selected_span(baseband, given) == (4000, 8000)
+        baseband = open_baseband(path, given)
+        assert (baseband.info.length, baseband.info.real) == (40_000, True)
+        assert selected_span(baseband, given) == (4000, 8000)
 
 
-def test_labsat_gets_its_own_block_unless_overruled(tmp_path):
+def test_labsat_is_taken_at_its_word_unless_overruled(tmp_path):
     path = write_wideband(tmp_path)
-    assert (
-        type(options.source_block(path, {"channel": "a", "digital_inputs": True})).__name__
-        == "ifsource_labsat"
-    )
-    assert options.source_block(path, {"rate": "10.5M"}).info.rate_hz == 10.5e6
+    assert open_baseband(path, {"channel": "a"}).info.rate_hz != 10.5e6
+    assert open_baseband(path, {"rate": "10.5M"}).info.rate_hz == 10.5e6
 
 
 @pytest.mark.parametrize(
@@ -46,7 +43,7 @@ def test_labsat_gets_its_own_block_unless_overruled(tmp_path):
 )
 def test_a_bad_value_names_its_flag(tmp_path, given):
     with pytest.raises(SsdpeError, match=f"--{next(iter(given))}"):
-        options.source_block(write_wideband(tmp_path), given)
+        open_baseband(write_wideband(tmp_path), given)
 
 
 def test_importing_it_loads_nothing_slow():

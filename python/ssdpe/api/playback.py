@@ -55,13 +55,23 @@ class Playback:
             self._tags[offset] = self._tags.get(offset, {}) | tags
         self._edges = [*sorted(self._tags), length]
 
-    def take(self, most: int) -> tuple[ComplexArray, Tags]:
-        """The next samples, up to the next tag; and the first one's tags."""
+    def take(
+        self, most: int, read: Callable[[int, int], ComplexArray] | None = None
+    ) -> tuple[ComplexArray, Tags]:
+        """The next samples, up to the next tag; and the first one's tags.
+
+        `read` takes a start and a count, and may give fewer.
+        """
         begin = self._sent
-        self._sent = min(begin + most, self._edges[bisect_right(self._edges, begin)])
-        samples = np.empty(self._sent - begin, np.complex64)
-        self._recording.read_into(self._first + begin, samples)
+        count = min(most, self._edges[bisect_right(self._edges, begin)] - begin)
+        samples = (read or self._read)(self._first + begin, count)
+        self._sent += len(samples)
         return samples, self._tags.get(begin, {})
+
+    def _read(self, start: int, count: int) -> ComplexArray:
+        samples = np.empty(count, np.complex64)
+        self._recording.read_into(start, samples)
+        return samples
 
 
 class Receiver:

@@ -11,7 +11,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from ..gnss.errors import SsdpeError
+from ..gnss.errors import describe
 
 WORK_DONE = -1
 
@@ -50,13 +50,6 @@ class Guarded:
         if not self._claimed:
             print(f"{type(self).__name__}: {describe(error)}", file=sys.stderr, flush=True)
             _unclaimed.append(self)
-
-
-def describe(error: Exception) -> str:
-    """One line for the user."""
-    if isinstance(error, SsdpeError):
-        return str(error)
-    return f"internal error ({type(error).__name__}: {error})"
 
 
 def guarded(method: _Method) -> _Method:

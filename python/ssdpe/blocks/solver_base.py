@@ -7,14 +7,14 @@ from ..api.arguments import Arguments
 from ..api.logbook import Logbook
 from ..dpe.sampling import geometry
 from ..dpe.surface import horizontal_cut
+from ..gnss.errors import describe
 from ..gnss.results import Fix
 from ..navigation.epoch import AZIMUTH, ELEVATION, Epoch, Steering
 from ..receiver.solver_engine import Solution
+from ..receiver.status_pace import StatusPace
 from . import messages
-from .failure import Guarded, describe, guarded
+from .failure import Guarded, guarded
 from .messages import Pmt, symbol
-
-_REPORT_S = 0.19  # between status and surface messages, gaps in the samples included
 
 
 class Solver(Guarded, gr.basic_block):
@@ -29,8 +29,7 @@ class Solver(Guarded, gr.basic_block):
         for name in ("pvt", "status", "surface"):
             self.message_port_register_out(symbol(name))
         self._decoder = messages.EpochDecoder(port)
-        self._reported = -1.0  # when the last status was sent
-        self._news: object = None  # what it said
+        self._pace = StatusPace()
         self.logbook: Logbook | None = Logbook(gr.logger(self.name()).warn)
         self._t_s = 0.0
         self.keep_alive()
@@ -47,10 +46,7 @@ class Solver(Guarded, gr.basic_block):
         epoch = self._decoder.decode(message)
         self._t_s = epoch.t_s
         solution = self._engine.solve(epoch)
-        now_s = epoch.output.centre.clock_s if epoch.output else epoch.t_s
-        news = (solution.fix.reason, solution.fix.warnings, epoch.report.notes, epoch.report.losses)
-        if abs(now_s - self._reported) >= _REPORT_S or news != self._news:
-            self._reported, self._news = now_s, news
+        if self._pace.is_due(epoch, solution.fix):
             self._report(epoch, solution)
         observations = epoch.output.observations if epoch.output else None
         self.message_port_pub(

@@ -46,6 +46,7 @@ def run(args: argparse.Namespace) -> int:
         raise SsdpeError("there is nowhere to keep kernels. Set NUMBA_CACHE_DIR to a writable folder.")
     if args.if_needed and not missing_kernels():
         return 0
+    from ..numerics.threads import one_core
     from .rehearsal import STEPS
 
     began, kernels = time.perf_counter(), every_kernel()
@@ -55,6 +56,7 @@ def run(args: argparse.Namespace) -> int:
         tqdm(total=len(kernels), file=sys.stderr, disable=None, leave=False, bar_format=layout) as bar,
         compiling.reporting(lambda: bar.update(len(kernels & compiling.in_memory()) - bar.n)),
         tempfile.TemporaryDirectory() as scratch,
+        one_core(),  # so that all compiling is done, and counted, in this process
     ):
         for number, (name, step) in enumerate(STEPS.items(), 1):
             bar.set_description_str(name)

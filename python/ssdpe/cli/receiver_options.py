@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from datetime import datetime
 
     from ..acquisition.hints import Hints
+    from ..api.replay import Replay
     from ..gnss.place import Place
 
 _GROUPS: Groups = {
@@ -157,6 +158,15 @@ def receiver_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
     return arguments | {"single_grid": parse_switch(options.get("single_grid", False), "--single-grid")}
 
 
+def replay_of(recording: str, options: Mapping[str, Any]) -> Replay:
+    from ..api.arguments import Arguments
+    from ..api.recording import open_baseband, selected_span
+    from ..api.replay import Replay
+
+    baseband = open_baseband(recording, options)
+    return Replay(baseband, *selected_span(baseband, options), Arguments(**receiver_arguments(options)))
+
+
 def _time_and_place(options: Mapping[str, Any]) -> tuple[datetime | None, Place | None]:
     from ..io.values import parse_place, parse_time
 
@@ -174,7 +184,7 @@ def hints_of(options: Mapping[str, Any]) -> Hints:
 def sink_arguments(
     options: Mapping[str, Any], label: str, inputs: Iterable[str | Path], rate_hz: float
 ) -> dict[str, Any]:
-    """Keyword arguments of pvt_sink. `inputs`, and those that the options name, are protected."""
+    """For pvt_sink or ResultFiles. `inputs`, and the files that the options name, are protected."""
     from ..io.values import parse_place
 
     truth = options.get("truth")

@@ -1,17 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The options of every command that reads a recording."""
 
-from __future__ import annotations
-
 import argparse
-from collections.abc import Mapping
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from .options import add_groups
-
-if TYPE_CHECKING:
-    from ..blocks.recording_source import RecordingSource
 
 _OPTIONS = {
     "format": (
@@ -40,17 +32,3 @@ RECORDING_KEYS = tuple(_OPTIONS)
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", metavar="RECORDING", help="file of samples")
     add_groups(parser, {"recording": _OPTIONS})
-
-
-def source_block(path: str | Path, options: Mapping[str, Any]) -> RecordingSource:
-    """ifsource_labsat for a LabSat recording that is taken at its word, else ifsource_file."""
-    from ..api.recording import parsed, renamed
-    from ..blocks.ifsource_file import ifsource_file
-    from ..blocks.ifsource_labsat import ifsource_labsat
-    from ..io.formats import is_labsat
-
-    given = parsed(options)
-    names = {"rate": "samp_rate", "if": "if_freq", "start": "start_s", "duration": "duration_s"}
-    if is_labsat(path) and not given.keys() & {"format", "rate", "if", "bit_order", "header_bytes"}:
-        return ifsource_labsat(path, **renamed(given, names))
-    return ifsource_file(path, zero_if="if" in given, **renamed(given, names))

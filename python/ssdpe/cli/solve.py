@@ -18,9 +18,10 @@ from .receiver_options import (
     gather_options,
     hints_of,
     receiver_arguments,
+    replay_of,
     sink_arguments,
 )
-from .recording_options import RECORDING_KEYS, add_recording_arguments, source_block
+from .recording_options import RECORDING_KEYS, add_recording_arguments
 
 if TYPE_CHECKING:
     from ..io.results import Summary
@@ -59,32 +60,26 @@ def run(args: argparse.Namespace) -> int:
 def solve(recording: str, options: Mapping[str, Any]) -> tuple[Summary, float]:
     """Writes the outputs; gives the summary and the seconds of signal."""
     from ..api.recording import check_recording, hints_at
-    from ..blocks.pvt_sink import pvt_sink
-    from ..blocks.running import solve_recording
+    from ..io.results import ResultFiles
     from .reporting import warn
-    from .stretches import solve_in_stretches
 
-    source = source_block(recording, options)
-    info, arguments = source.info, receiver_arguments(options)
-    if arguments.get("method") != "gs" and (idle := [key for key in options if "grid" in key]):
+    replay = replay_of(recording, options)
+    info = replay.baseband.info
+    if receiver_arguments(options).get("method") != "gs" and (
+        idle := [key for key in options if "grid" in key]
+    ):
         warn(f"{flag(idle[0])} has no effect without --method gs")
-    first_s, seconds = source.first_index / info.rate_hz, source.length / info.rate_hz
     outputs = sink_arguments(options, Path(recording).name, info.files, info.rate_hz)
     hints = hints_of(options)
-    for note in check_recording(info, source.length, hints, ", ".join(options.get("nav", ()))):
+    for note in check_recording(info, replay.length, hints, ", ".join(options.get("nav", ()))):
         warn(note)
-    with _progress(seconds, options["quiet"]) as show:
+    with _progress(replay.seconds, options["quiet"]) as show:
         if "jobs" in options or "scheduler" in options:
-            return solve_in_stretches(recording, source, options, hints, outputs, show), seconds
-        sources = [source]
-        sink = solve_recording(
-            lambda: sources.pop() if sources else source_block(recording, options),
-            arguments,
-            hints_at(hints, info, source.first_index),
-            lambda: pvt_sink(**outputs),
-            lambda sink: show((sink.summary.t_s or first_s) - first_s),
-        )
-    return sink.summary, seconds
+            from .stretches import solve_in_stretches
+
+            return solve_in_stretches(recording, replay, options, hints, outputs, show), replay.seconds
+        files = replay.solve(hints_at(hints, info, replay.first), lambda: ResultFiles(**outputs), show)
+    return files.summary, replay.seconds
 
 
 @contextmanager

@@ -11,14 +11,13 @@ from typing import Any
 
 from ..acquisition.hints import Hints
 from ..api.recording import hints_at
-from ..blocks.recording_source import RecordingSource
-from ..blocks.running import FixCollector, learn_hints, make_receiver, solve_recording
+from ..api.replay import Collector, Replay
 from ..gnss.errors import SsdpeError
 from ..gnss.results import Fix, Status
 from ..io.results import ResultFiles, Summary
 from ..io.values import parse_count
-from .receiver_options import receiver_arguments
-from .recording_options import source_block
+from ..numerics.threads import one_core
+from .receiver_options import replay_of
 
 LEAD_IN_S = 8.0  # long enough for the filter to settle and for the time of week to be read
 _LEAD_OUT_S = 0.4  # what a search may look ahead
@@ -72,12 +71,8 @@ class _Task:
 def _solve_stretch(task: _Task) -> list[Fix | Status]:
     stretch, rate_hz = task.stretch, task.rate_hz
     span = {"start": stretch.begin / rate_hz, "duration": (stretch.end - stretch.begin) / rate_hz}
-    sink = solve_recording(
-        lambda: source_block(task.recording, {**task.options, **span}),
-        receiver_arguments(task.options),
-        task.hints,
-        FixCollector,
-    )
+    with one_core():  # the others have their own stretches
+        sink = replay_of(task.recording, {**task.options, **span}).solve(task.hints, Collector)
     rows: list[Fix | Status] = [*sink.statuses, *sink.fixes]
     kept = [row for row in rows if stretch.keep_from <= row.t_s * rate_hz < stretch.keep_to]
     return sorted(kept, key=lambda row: row.t_s)
@@ -85,7 +80,7 @@ def _solve_stretch(task: _Task) -> list[Fix | Status]:
 
 def solve_in_stretches(
     recording: str,
-    source: RecordingSource,
+    replay: Replay,
     options: Mapping[str, Any],
     hints: Hints,
     outputs: Mapping[str, Any],
@@ -94,13 +89,12 @@ def solve_in_stretches(
     """A cluster's workers must see the recording under the same path."""
     from ..study.workers import Workers
 
-    info, first, arguments = source.info, source.first_index, receiver_arguments(options)
-    if "obs_interval_s" in arguments:
+    info, first = replay.baseband.info, replay.first
+    if replay.settings.obs_interval_s:
         raise SsdpeError(
             "a .obs file needs one unbroken run, in which the carriers' cycles are counted. "
             "Leave out --jobs and --scheduler."
         )
-    make_receiver(arguments, hints)  # refuses bad settings before any worker starts
     jobs = parse_count(options["jobs"], "--jobs") if "jobs" in options else None
     shared = {
         **options,
@@ -110,11 +104,11 @@ def solve_in_stretches(
     try:
         with Workers(jobs, options.get("scheduler")) as workers:
             # A short stretch could not start from nothing, so that is done once for all of them.
-            if learnt := learn_hints(source, arguments, hints_at(hints, info, first)):
+            if learnt := replay.learn_hints(hints_at(hints, info, first)):
                 hints = replace(learnt, time_sigma_s=math.inf, near_sigma_m=math.inf)
-            epoch = round(arguments.get("epoch_ms", 20.0) / 1e3 * info.rate_hz)
+            epoch = round(replay.settings.epoch_s * info.rate_hz)
             captures = [capture.start for capture in info.captures]
-            stretches = split(first, source.length, captures, epoch, info.rate_hz, jobs or len(workers))
+            stretches = split(first, replay.length, captures, epoch, info.rate_hz, jobs or len(workers))
             path = str(Path(recording).resolve())
             tasks = (
                 _Task(path, shared, hints_at(hints, info, each.begin), info.rate_hz, each)

@@ -2,14 +2,30 @@
 """Lends a kernel the machine's other cores."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
+_keeps_to_one = ContextVar("keeps_to_one", default=False)
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Meanwhile, this thread hands no work to other threads or processes."""
+    token = _keeps_to_one.set(True)
+    try:
+        yield
+    finally:
+        _keeps_to_one.reset(token)
+
 
 def all_cores() -> int:
-    """Those that this process may use."""
+    """Those that the caller may use."""
+    if _keeps_to_one.get():
+        return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -7,12 +7,12 @@ from PyQt5.QtCore import QSize, Qt, QTimer
 from PyQt5.QtGui import QPainter, QPaintEvent
 from PyQt5.QtWidgets import QApplication, QGridLayout, QLabel, QScrollArea, QSizePolicy, QWidget
 
-from ...gnss.errors import SsdpeError
+from ...gnss.errors import SsdpeError, describe
 from ...gnss.results import SatelliteStatus
 from ...io.results.canvas import FAINT, GREEN, INK, PAPER, RED
 from ...io.results.charts import draw_levels, draw_sky, draw_track
 from ...io.results.text import printable
-from ..failure import Guarded, describe
+from ..failure import Guarded
 from .board import Board, Port
 from .painting import QtCanvas, draw_surface
 

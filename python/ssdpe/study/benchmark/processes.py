@@ -95,12 +95,21 @@ def _on_cores(count: int | None) -> Iterator[None]:
         os.sched_setaffinity(0, allowed)
 
 
+def _megabytes(file: str, name: str) -> float:
+    found = re.search(rf"{name}:\s*(\d+)", Path("/proc", file).read_text())
+    return int(found[1]) / 1024 if found else 0.0
+
+
 def _watch_memory(process: int, ended: threading.Event, peaks_mb: list[float]) -> None:
-    """The peak that `wait4` gives is never less than the parent's size."""
+    """Its own peak, and its children's data. The peak from `wait4` would include ours."""
     while not ended.wait(_MEMORY_POLL_S):
         with suppress(OSError):
-            if found := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process}/status").read_text()):
-                peaks_mb.append(int(found[1]) / 1024)
+            children = Path(f"/proc/{process}/task/{process}/children")
+            others = children.read_text().split() if children.exists() else []
+            peaks_mb.append(
+                _megabytes(f"{process}/status", "VmHWM")
+                + sum(_megabytes(f"{child}/status", "RssAnon") for child in others)
+            )
 
 
 def _measure(command: Sequence[str], folder: Path, limits: Limits | None = None, expected: int = 0) -> Usage:

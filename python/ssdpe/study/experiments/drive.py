@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...acquisition.hints import Hints
-from ...blocks.recording_source import RecordingSource
-from ...blocks.running import FixCollector, solve_recording
+from ...api.arguments import Arguments
+from ...api.replay import Collector, Replay
 from ...gnss.errors import SsdpeError
 from ...gnss.geodesy import enu_axes
 from ...gnss.place import Place
@@ -32,14 +32,10 @@ _ERRORS = ("east_m", "north_m", "up_m", "east_mps", "north_mps", "up_mps")
 def _errors(simulator: Simulator, method: str, plan: Plan) -> tuple[FloatArray, FloatArray]:
     """The times of the fixes, and their errors in position and velocity."""
     hints = Hints(simulator.navigation, simulator.start + _LATE_S, _NEAR)
-    with plan.bar(round(simulator.scenario.duration_s / EPOCH_S), LABELS[method]) as bar:
-        sink = solve_recording(
-            lambda: RecordingSource("drive", Baseband(simulator, remove_dc=False), 0.0, 0.0),
-            {"method": method, "filter": "none"},
-            hints,
-            FixCollector,
-            lambda sink: bar.update(min(len(sink.fixes), bar.total) - bar.n),
-        )
+    baseband, arguments = Baseband(simulator, remove_dc=False), Arguments(method=method, filter="none")
+    replay = Replay(baseband, 0, baseband.info.length, arguments)
+    with plan.bar(round(replay.seconds / EPOCH_S), LABELS[method]) as bar:
+        sink = replay.solve(hints, Collector, lambda done_s: bar.update(int(done_s / EPOCH_S) - bar.n))
     rows = [[f.t_s, f.x_m, f.y_m, f.z_m, f.ve_mps, f.vn_mps, f.vu_mps] for f in sink.fixes if f.fixed]
     if not rows:
         raise SsdpeError(f"{LABELS[method]} found no fix on the simulated drive. Try another seed.")
