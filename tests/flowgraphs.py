@@ -14,12 +14,14 @@ class FixCollector(MessageSink):
 
     def __init__(self):
         self.fixes, self.statuses = [], []
-        handlers = {
-            "status": lambda message: self.statuses.append(decode_status(message)),
-            "pvt": lambda message: self.fixes.append(decode_fix(message)),
-        }
-        super().__init__("fix_collector", handlers)
+        super().__init__("fix_collector", {"status": self.add_status, "pvt": self.add_fix})
         self.keep_alive()
+
+    def add_status(self, message):
+        self.statuses.append(decode_status(message))
+
+    def add_fix(self, message):
+        self.fixes.append(decode_fix(message))
 
 
 def finish(graph):

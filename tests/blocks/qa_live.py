@@ -11,6 +11,7 @@ import pytest
 from flowgraphs import FixCollector
 from gnuradio import blocks, gr, ssdpe
 from gnuradio.ssdpe.acquisition.hints import Hints
+from gnuradio.ssdpe.frontend.stream import Stream
 from gnuradio.ssdpe.gnss.place import Place
 from gnuradio.ssdpe.receiver import live_feeding
 from gnuradio.ssdpe.receiver.correlator_engine import CorrelatorEngine
@@ -81,6 +82,14 @@ def test_a_source_without_tags_is_solved_to_its_end(sky, never_late):
     fixes = Graph(sky, blocks.vector_source_c(sky.samples[: 25 * EPOCH + 1000])).run()
     assert len(fixes) >= 23 and fixes[-1].t_s == pytest.approx(0.49)
     assert worst_m(fixes, sky.truth) < 30
+
+
+def test_only_one_thread_looks_at_the_engines_samples(sky, never_late, monkeypatch):
+    threads, is_borrowing = set(), Stream.is_borrowing.fget
+    graph = Graph(sky, blocks.vector_source_c(sky.samples[: 25 * EPOCH]))
+    spy = property(lambda stream: threads.add(threading.get_ident()) or is_borrowing(stream))
+    monkeypatch.setattr(Stream, "is_borrowing", spy)
+    assert graph.run() and len(threads) == 1
 
 
 def test_the_source_runs_on_during_a_search_and_the_queue_is_bounded(sky, never_late, monkeypatch):

@@ -88,8 +88,7 @@ def test_a_wrong_place_and_oscillator_are_overcome_and_not_blamed_on_the_user(ca
 
 def test_another_radios_oscillator_does_not_delay_signals_that_come_after_the_wide_searches():
     late = simulated(duration_s=1.0, fades=(Fade(0, 0.35),))
-    usual, misled = Run(late), Run(late.hinted(offset_hz=55e3))
-    assert len(misled.fixes) == len(usual.fixes) > 0
+    assert Run(late.hinted(offset_hz=55e3)).t_s[0] < 0.42  # the first retry after the fade is at 0.4 s
 
 
 def test_wrong_orbits_give_no_fix_and_leave_the_satellites_to_be_decoded(case, cached, table):

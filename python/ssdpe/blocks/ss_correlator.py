@@ -196,13 +196,13 @@ class ss_correlator(Guarded, gr.sync_block):
         samples, feeder = input_items[0], self._feeder
         if feeder.solver_failed:
             return WORK_DONE
-        busy = (
-            self._work_live(samples, feeder)
-            if isinstance(feeder, LiveFeeder)
-            else self._work_through(samples, feeder)
-        )
+        if isinstance(feeder, LiveFeeder):  # it copies the samples, and its engine belongs to another thread
+            busy, lent = self._work_live(samples, feeder), 0
+        else:
+            busy = self._work_through(samples, feeder)
+            lent = self._still_lent(busy)
         # GNU Radio ends this block once the last sample is consumed, so one is kept while there is work.
-        consumed = min(self._held - self._still_lent(busy), len(samples) - busy)
+        consumed = min(self._held - lent, len(samples) - busy)
         self._held -= consumed
         return consumed
 
