@@ -52,7 +52,7 @@ class FirstFix:
     time_sigma_s: float
     bias_m: float
     velocity: Velocity
-    snr: float  # of its satellites together
+    snr: Mapping[Satellite, float]  # of those that it rests on
     spare: int  # checks that it passed beyond those that the unknowns took up
 
 
@@ -72,7 +72,6 @@ class RangeProblem:
         self._orbits = pack_orbits(records[each.satellite] for each in known)
         self._code_ms = np.array([each.code_ms for each in known])
         self._modulo_ms = np.array([each.modulo_ms for each in known])
-        self._snr = np.array([each.snr for each in known])
         self._sigma_m = np.array(
             [math.hypot(each.sigma_m, records[each.satellite].excess_sigma_m) for each in known]
         )
@@ -215,7 +214,7 @@ class RangeProblem:
                     math.sqrt(covariance[4, 4]),
                     float(step[3]),
                     Velocity(),
-                    float(self._snr[kept].sum()),
+                    {each.satellite: each.snr for each in itertools.compress(self.observations, kept)},
                     spare,
                 )
                 return self._checked(fix, seen, kept, math.sqrt(np.trace(covariance[:3, :3])))

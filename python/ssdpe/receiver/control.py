@@ -185,8 +185,14 @@ class Control:
         Only a search for the main peaks can tell. If it finds them elsewhere, a new lock begins.
         """
         self._remember_fix()
-        fix, snr = self.plan.reacquire(span), output.sky[SNR] * min(SNR_S / span.duration_s, 1.0)
-        if fix is None or self.plan.last_fix is None or fix.snr < 0.7 * (snr / (1 + snr / MOST_SNR)).sum():
+        if (fix := self.plan.reacquire(span)) is None or self.plan.last_fix is None:
+            return False
+        # The search leaves out long codes that it can do without, so they do not count here either.
+        searched = [
+            each in fix.snr or not each.signal.has_long_code for each in output.bank.layout.satellites
+        ]
+        snr = output.sky[SNR, searched] * min(SNR_S / span.duration_s, 1.0)
+        if sum(fix.snr.values()) < 0.7 * (snr / (1 + snr / MOST_SNR)).sum():
             return False
         start = start_from(fix, span.clock_s, self.plan.last_fix, timed_gap=False)
         apart_m = (start.state.vector - self.plan.last_fix[1].at(span.clock_s).vector)[:4]
