@@ -2,32 +2,36 @@
 """Where an epoch's time goes, and how near the kernels come to the processor's peak."""
 
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 
-from ...api.arguments import read_hints, read_prns
-from ...blocks import messages
+from ...acquisition.background import BackgroundAcquisition
+from ...api.arguments import Arguments, read_hints
+from ...api.replay import Collector, Replay
+from ...api.solver_queue import SolverQueue
 from ...correlator.table import Correlator, Replicas
 from ...frontend.cleaning import Cleaner
 from ...frontend.resampling import Resampler
 from ...gnss.errors import SsdpeError
+from ...gnss.observations import Observations
+from ...gnss.results import Fix
 from ...io.baseband import Baseband
 from ...navigation.estimation import Domain
-from ...numerics import threads
 from ...numerics.arrays import kernel
 from ...numerics.simd import LANES, multiply_add_only
+from ...numerics.threads import one_core
 from ...receiver.correlator_engine import CorrelatorEngine
 from ...receiver.settings import Settings
-from ...receiver.solver_engine import SolverEngine
 from ..cases import Case
 
 _SETTLE, _EPOCHS = 20, 80
-_BANK, _FILTER = "prediction, bits and bank", "whitening, filter and report"
+_FILTER = "whitening, filter and report"
 
 _Count = Callable[..., float]  # of a call's additions and multiplications, from its arguments
 
@@ -41,11 +45,19 @@ def _correlating(correlator: Correlator, _: Any, duration_s: float, replicas: Re
     return correlator.operations(duration_s) * len(replicas.satellites)
 
 
-_INNER_STAGES: dict[str, tuple[type, str, _Count]] = {
-    "blanking, DC and interference": (Cleaner, "take", lambda *_: 0.0),
+def _uncounted(*_: Any) -> float:
+    return 0.0
+
+
+_STAGES: dict[str, tuple[type, str, _Count]] = {
+    "reading, unpacking and mixing": (Baseband, "read_into", _uncounted),
+    "blanking, DC and interference": (Cleaner, "take", _uncounted),
     "resampler": (Resampler, "resample", lambda resampler, _, __, count: resampler.operations(count)),
     "correlator kernel": (Correlator, "correlate", _correlating),
-    "Levenberg-Marquardt and its residual test": (Domain, "estimate", lambda *_: 0.0),
+    "searches for more satellites": (BackgroundAcquisition, "search", _uncounted),
+    "prediction, bits and bank": (CorrelatorEngine, "step", _uncounted),
+    "Levenberg-Marquardt and its residual test": (Domain, "estimate", _uncounted),
+    _FILTER: (SolverQueue, "put", _uncounted),
 }
 
 
@@ -55,7 +67,13 @@ class _Clock:
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
         self.operations: dict[str, float] = defaultdict(float)
-        self._inner_s = 0.0
+        self.calls: Counter[str] = Counter()
+        self.has_restarted, self._inner_s = False, 0.0
+
+    def restart(self) -> None:
+        for each in (self.seconds, self.operations, self.calls):
+            each.clear()
+        self.has_restarted = True
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -67,6 +85,7 @@ class _Clock:
 
     def wrap(self, name: str, function: Callable[..., Any], operations: _Count) -> Callable[..., Any]:
         def timed(*arguments: Any) -> Any:
+            self.calls[name] += 1
             self.operations[name] += operations(*arguments)
             with self.stage(name):
                 return function(*arguments)
@@ -74,51 +93,34 @@ class _Clock:
         return timed
 
 
+class _Stopwatch(Collector):
+    """A sink that restarts the clock once the receiver has settled."""
+
+    def __init__(self, clock: _Clock) -> None:
+        super().__init__()
+        self._clock = clock
+
+    def add(self, fix: Fix, observations: Observations | None = None) -> None:
+        super().add(fix)
+        if len(self.fixes) == _SETTLE:
+            self._clock.restart()
+
+
 def time_stages(case: Case) -> dict[str, Stage]:
     """For one epoch, on one thread."""
-    options, baseband = case.options, Baseband(case.open())
-    info, clock = baseband.info, _Clock()
-    correlator = CorrelatorEngine(
-        info.rate_hz,
-        Settings(bandwidth_hz=info.bandwidth_hz, excluded_prns=read_prns(options.get("exclude", ""))),
-        read_hints(options["nav"], options["time"], options["near"]),
-    )
-    solver, encoder, decoder = SolverEngine(), messages.EpochEncoder(), messages.EpochDecoder("bank")
-    buffer = np.empty(round(0.4 * info.rate_hz), np.complex64)
-    epochs = min(_EPOCHS, int(case.seconds / Settings().epoch_s) - _SETTLE - 1)
-    if epochs < 1:
+    options, baseband, clock = case.options, Baseband(case.open()), _Clock()
+    info = baseband.info
+    length = min(round((_SETTLE + _EPOCHS) * Settings().epoch_s * info.rate_hz), info.length)
+    arguments = Arguments(bandwidth=info.bandwidth_hz, exclude=options.get("exclude", ""))
+    hints = read_hints(options["nav"], options["time"], options["near"])
+    with one_core(), ExitStack() as stack:
+        for name, (owner, method, operations) in _STAGES.items():
+            timed = clock.wrap(name, getattr(owner, method), operations)
+            stack.enter_context(patch.object(owner, method, timed))
+        Replay(baseband, 0, length, arguments).solve(hints, partial(_Stopwatch, clock))
+    if not (epochs := clock.calls[_FILTER]) or not clock.has_restarted:
         raise SsdpeError(f"{case.recording}: is too short to time the stages")
-
-    with ExitStack() as stack:
-        stack.enter_context(patch.object(threads, "all_cores", lambda: 1))
-        for name, (owner, method, operations) in _INNER_STAGES.items():
-            stack.enter_context(
-                patch.object(owner, method, clock.wrap(name, getattr(owner, method), operations))
-            )
-        while correlator.published < _SETTLE + epochs:
-            with clock.stage(_BANK):
-                epoch = correlator.step()
-            if epoch is None:
-                samples = buffer[: min(correlator.wanted, info.length - correlator.stream.received)]
-                with clock.stage("reading, unpacking and mixing"):
-                    baseband.read_into(correlator.stream.received, samples)
-                with clock.stage("copying into the correlator"):
-                    correlator.stream.append(samples)
-                if correlator.stream.received == info.length:
-                    correlator.stream.close()
-                continue
-            with clock.stage("messages"):
-                epoch = decoder.decode(encoder.encode(epoch, False))
-            with clock.stage(_FILTER):
-                solution = solver.solve(epoch)
-            with clock.stage("messages"):
-                message = messages.encode_fix(solution.fix, solution.steering)
-                messages.decode_fix(message)
-                correlator.steer(messages.decode_steering(message))
-            if correlator.published == _SETTLE:
-                clock.seconds.update(dict.fromkeys(clock.seconds, 0.0))
-                clock.operations.clear()
-    return {name: Stage(s / epochs, clock.operations[name] / epochs) for name, s in clock.seconds.items()}
+    return {name: Stage(clock.seconds[name] / epochs, clock.operations[name] / epochs) for name in _STAGES}
 
 
 @kernel
