@@ -2,12 +2,14 @@
 """The table correlator against sample-by-sample sums."""
 
 import threading
+from itertools import product
 
 import numpy as np
 import pytest
+from gnuradio.ssdpe.correlator import window
 from gnuradio.ssdpe.correlator.curves import wipe_bits
-from gnuradio.ssdpe.correlator.period import PULSE_LEAD
 from gnuradio.ssdpe.correlator.table import Correlator, Replicas
+from gnuradio.ssdpe.correlator.window import PULSE_LEAD
 from gnuradio.ssdpe.dpe.sampling import Design, geometry, reach, replica_offsets
 from gnuradio.ssdpe.frontend.resampling import Resampler, samples_per_chip
 from gnuradio.ssdpe.gnss.constants import LIGHT_MS_M
@@ -94,11 +96,14 @@ def slow_lags(correlator, samples, duration_s, replicas, table, row):
     return np.array(sums) * table.share[0, row] / count
 
 
-@pytest.mark.parametrize("per_chip", [2, 4, 6, 12, 20, 30, 42])
+@pytest.mark.parametrize(
+    ("per_chip", "width"), [*product([2, 4], [4, 8]), *product([6, 12, 20, 30, 42], [8])]
+)
 @pytest.mark.parametrize(
     ("prn", "reach_m", "doppler_hz"), [(7, 410, -1.6e5), (311, 410, 3e3), (423, 1900, 0.0)]
 )
-def test_every_lag_equals_a_direct_sum(per_chip, prn, reach_m, doppler_hz):
+def test_every_lag_equals_a_direct_sum(per_chip, width, prn, reach_m, doppler_hz, monkeypatch):
+    monkeypatch.setattr(window, "register_width", lambda: width)
     satellite = satellite_of(prn)
     correlator = Correlator(satellite.signal, per_chip, reach_m)
     samples = noise(len(epoch_times(correlator, 0.003))).astype(np.complex64)

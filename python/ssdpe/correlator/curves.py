@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..numerics.arrays import ComplexArray, FloatArray, short_vector_kernel
-from .period import PULSE_LEAD, PULSE_PHASES, PULSE_TAPS, pulse_table
 from .table import Table
+from .window import PULSE_LEAD, PULSE_PHASES, PULSE_TAPS, pulse_table
 
 _POINTS_PER_SAMPLE = 4
 

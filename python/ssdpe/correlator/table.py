@@ -27,14 +27,15 @@ from ..numerics.arrays import (
 )
 from ..numerics.simd import take_next
 from ..numerics.threads import run_together
-from .period import (
+from .period import correlate_run
+from .window import (
+    BINNED,
     PULSE_LEAD,
     PULSE_TAPS,
     Run,
     Scratch,
     Window,
     code_patterns,
-    correlate_run,
     make_scratch,
     plan_window,
 )
@@ -108,10 +109,10 @@ class Correlator:
         self.format = (self.rate_hz, self.margin)
 
     def operations(self, duration_s: float) -> float:
-        """Real additions and multiplications for one satellite: the carrier, the prompt and the bins."""
+        """Real additions and multiplications for one satellite: the carrier, and the sums or the bins."""
         window = self._window
-        passes = window.shifts // (window.sets * window.bits)
-        return (6 + 4 + 2 * window.sets) * passes * duration_s * self.rate_hz
+        summing = 4 + 2 if window.form == BINNED else 4 * window.per_pass
+        return (6 + summing) * (window.shifts // window.per_pass) * duration_s * self.rate_hz
 
     def correlate(
         self, samples: ComplexArray, duration_s: float, replicas: Replicas, pilot: bool = False
@@ -188,7 +189,7 @@ class _Workspace(NamedTuple):
     """One thread's own."""
 
     along_code: ComplexArray  # (satellite, chip): the carrier
-    along_row: ComplexArray  # (satellite, sample)
+    along_row: ComplexArray  # (satellite, sample); 0 where a vector reaches into the next
     scratch: Scratch
 
 
@@ -235,12 +236,12 @@ def _fill_table(
     satellites, rows = table.prompts.shape
     own = _Workspace(
         np.empty((satellites, local.chips), np.complex64),
-        np.empty((satellites, window.per_chip + window.width), np.complex64),
+        np.zeros((satellites, window.step + window.width), np.complex64),
         make_scratch(window),
     )
     for s in range(satellites):
         _fill_phasors(own.along_code[s], local.cycles_per_sample[s] * window.per_chip)
-        _fill_phasors(own.along_row[s], local.cycles_per_sample[s])
+        _fill_phasors(own.along_row[s, : window.step], local.cycles_per_sample[s])
     p = take_next(taken)
     while p < rows:
         _fill_millisecond(samples, epoch, window, local, table, own, p)

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from ..correlator.period import PULSE_LEAD, PULSE_PHASES, PULSE_TAPS, pulse_table
+from ..correlator.window import PULSE_LEAD, PULSE_PHASES, PULSE_TAPS, pulse_table
 from ..gnss.signal import Signal
 from ..numerics.arrays import ComplexArray, FloatArray, short_kernel
 

@@ -8,7 +8,8 @@ import numpy as np
 from ..gnss.signal import Signal
 from ..numerics.arrays import SHORT_WORK_SAMPLES, ComplexArray, short_kernel, vector_kernel
 from ..numerics.interpolation import windowed_sinc
-from ..numerics.simd import LANES, aligned_empty, filter_lanes, filter_vector
+from ..numerics.simd import aligned_empty, filter_lanes, filter_vector
+from ..numerics.vector_code import LANES
 
 _MOST_SAMPLES_PER_CHIP = 30  # the whole band that the satellites transmit
 _PHASE_STEP_S, _MOST_PHASE_BITS = 0.25e-9, 9  # how finely outputs are placed

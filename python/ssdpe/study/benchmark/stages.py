@@ -24,8 +24,9 @@ from ...gnss.results import Fix
 from ...io.baseband import Baseband
 from ...navigation.estimation import Domain
 from ...numerics.arrays import kernel
-from ...numerics.simd import LANES, multiply_add_only
+from ...numerics.simd import multiply_add_only
 from ...numerics.threads import one_core
+from ...numerics.vector_code import LANES
 from ...receiver.correlator_engine import CorrelatorEngine
 from ...receiver.settings import Settings
 from ..cases import Case
@@ -111,7 +112,7 @@ def time_stages(case: Case) -> dict[str, Stage]:
     options, baseband, clock = case.options, Baseband(case.open()), _Clock()
     info = baseband.info
     length = min(round((_SETTLE + _EPOCHS) * Settings().epoch_s * info.rate_hz), info.length)
-    arguments = Arguments(bandwidth=info.bandwidth_hz, exclude=options.get("exclude", ""))
+    arguments = Arguments(bandwidth=info.bandwidth_hz or 0.0, exclude=options.get("exclude", ""))
     hints = read_hints(options["nav"], options["time"], options["near"])
     with one_core(), ExitStack() as stack:
         for name, (owner, method, operations) in _STAGES.items():
