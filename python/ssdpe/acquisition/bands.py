@@ -1,16 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Searches for many satellites over bands of Doppler: cheap and likely first."""
 
-import os
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 from ..frontend.span import Span
 from ..gnss.signal import Signal
 from ..gnss.systems import Satellite
+from ..numerics.threads import map_together
 from .long_codes import LongSnapshot
-from .snapshot import Observation, Snapshot, snapshot_rate_hz, without_leaks
+from .snapshot import SEARCH_THREADS, Observation, Snapshot, snapshot_rate_hz, without_leaks
 
 BAND_HZ = 7500.0  # satellite Doppler, an aircraft's, and some to spare
 _OSCILLATOR_ERROR = 100e-6
@@ -37,12 +36,12 @@ def find_all(
 ) -> list[Observation]:
     """`most_ms` limits the coarse search to the snapshot's beginning."""
 
-    def find(satellite: Satellite, snapshot: Snapshot) -> Observation | None:
+    def find(pair: tuple[Satellite, Snapshot]) -> Observation | None:
+        satellite, snapshot = pair
         return snapshot.find(satellite, low_hz, high_hz, -(-most_ms // satellite.signal.period_ms) or None)
 
-    satellites = list(satellites)
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-        return list(filter(None, pool.map(find, satellites, [snapshots(each.signal) for each in satellites])))
+    pairs = [(each, snapshots(each.signal)) for each in satellites]
+    return list(filter(None, map_together(SEARCH_THREADS, find, pairs)))
 
 
 def middle_hz(found: Sequence[Observation]) -> float:

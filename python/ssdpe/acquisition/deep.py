@@ -10,15 +10,17 @@ from scipy.special import gammainccinv
 from ..gnss.signal import Signal
 from ..gnss.systems import Satellite
 from ..numerics.arrays import ComplexArray, FloatArray
+from ..numerics.threads import map_together
 from .snapshot import (
     FALSE_ALARM,
     FINE_LAGS,
+    SEARCH_THREADS,
     Observation,
     Snapshot,
     code_spectrum,
+    fill_rolled_product,
     fine_turns,
     highest_lag,
-    rolled_product,
     vertex,
 )
 
@@ -46,16 +48,21 @@ class DeepSnapshot(Snapshot):
     def find(
         self, satellite: Satellite, low_hz: float, high_hz: float, periods: int | None = None
     ) -> Observation | None:
-        folded = self._folded[:, : periods and periods // _BLOCK_PERIODS]
-        blocks, step_hz = folded.shape[1], 1 / (_BINS * self.signal.period_s)
+        blocks = len(self._folded[0, : periods and periods // _BLOCK_PERIODS])
+        step_hz = 1 / (_BINS * self.signal.period_s)
         if blocks < 4:
             return None
-        peaks, code = [], code_spectrum(satellite)
-        for step in range(round(low_hz / step_hz), round(high_hz / step_hz) + 1):
-            sums = fft.ifft(rolled_product(folded[step % _BINS], step // _BINS, code), overwrite_x=True)
+        code, steps = code_spectrum(satellite), range(round(low_hz / step_hz), round(high_hz / step_hz) + 1)
+
+        def peak(step: int) -> tuple[float, float, int]:
+            spectra = np.empty((blocks, self.lags), np.complex64)
+            fill_rolled_product(spectra, self._folded[step % _BINS], step // _BINS, code)
+            sums = fft.ifft(spectra, overwrite_x=True)
             lag, height = highest_lag(sums, _BLOCK_PERIODS * self._lags_per_period(step * step_hz))
-            peaks.append((height, step * step_hz, lag))
-        (height, doppler_hz, lag), cells = max(peaks), len(peaks) * self.lags
+            return height, step * step_hz, lag
+
+        height, doppler_hz, lag = max(map_together(SEARCH_THREADS, peak, steps))
+        cells = len(steps) * self.lags
         if height * blocks < gammainccinv(blocks, _PROMISING / cells):
             return None
         return self._confirm(satellite, doppler_hz, lag, cells)

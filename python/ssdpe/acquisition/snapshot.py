@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
+from operator import itemgetter
 
 import numpy as np
 from scipy import fft
@@ -14,6 +16,7 @@ from ..correlator.cn0 import may_be_leak
 from ..gnss.signal import Signal
 from ..gnss.systems import Satellite
 from ..numerics.arrays import ComplexArray, FloatArray, vector_kernel
+from ..numerics.threads import map_together
 
 MOST_SNR = 620.0  # an observation's SNR levels off here, as the code's own side lobes count as noise
 SNR_S = 0.02  # the time that an observation's SNR refers to
@@ -23,6 +26,9 @@ LEAK_WIDTH_HZ = 30.0  # the error of two measured Dopplers
 _FINE_STEP_HZ = 4.0
 FINE_LAGS = tuple(np.linspace(-1.25, 1.25, 11))
 _COHERENT_MS = 10  # in a collective search, where the bits are not known
+SEARCH_THREADS = 4  # more would add much memory
+_BATCH_SAMPLES = 1 << 17  # transformed in one call; they fit in a core's cache
+_MANY_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -101,12 +107,14 @@ class Snapshot:
             fft.fft(each.astype(np.complex64, copy=False), overwrite_x=True) for each in (blocks, turned)
         ]
 
-    def _cross_spectra(
-        self, satellite: Satellite, doppler_bin: int, periods: int | None = None
-    ) -> ComplexArray:
-        spectra = self._spectra[doppler_bin % 2][:periods]
-        self.transforms += len(spectra)
-        return rolled_product(spectra, doppler_bin // 2, code_spectrum(satellite))
+    def _cross_spectra(self, satellite: Satellite, bins: range, periods: int | None) -> ComplexArray:
+        """(Doppler bin, period, harmonic)."""
+        out = np.empty((len(bins), *self._spectra[0][:periods].shape), np.complex64)
+        for doppler_bin, own in zip(bins, out):
+            fill_rolled_product(
+                own, self._spectra[doppler_bin % 2], doppler_bin // 2, code_spectrum(satellite)
+            )
+        return out
 
     def _lags_per_period(self, doppler_hz: float) -> float:
         """How fast the code's peak moves: sampling and tuning share an oscillator."""
@@ -117,7 +125,8 @@ class Snapshot:
     ) -> tuple[ComplexArray, float]:
         """(period, harmonic) with the code's drift taken out; and the Doppler that was taken out."""
         doppler_bin = round(doppler_hz / self.bin_hz)
-        spectra = self._cross_spectra(satellite, doppler_bin, periods)
+        (spectra,) = self._cross_spectra(satellite, range(doppler_bin, doppler_bin + 1), periods)
+        self.transforms += len(spectra)
         _turn_rows(spectra, np.exp(2j * np.pi * fft.fftfreq(self.lags) * self._lags_per_period(doppler_hz)))
         return spectra, doppler_bin * self.bin_hz
 
@@ -125,14 +134,20 @@ class Snapshot:
         self, satellite: Satellite, low_hz: float, high_hz: float, periods: int | None = None, stride: int = 1
     ) -> tuple[float, int, float]:
         """Doppler, lag and height over the mean of the best cell, adding the periods' powers."""
-        best = (0.0, 0, 0.0)
-        for doppler_bin in range(round(low_hz / self.bin_hz), round(high_hz / self.bin_hz) + stride, stride):
-            sums = fft.ifft(self._cross_spectra(satellite, doppler_bin, periods), overwrite_x=True)
-            doppler_hz = doppler_bin * self.bin_hz
-            lag, height = highest_lag(sums, self._lags_per_period(doppler_hz))
-            if height > best[2]:
-                best = (doppler_hz, lag, height)
-        return best
+        bins = range(round(low_hz / self.bin_hz), round(high_hz / self.bin_hz) + stride, stride)
+        rows = len(self._spectra[0][:periods])
+        self.transforms += len(bins) * rows
+        # scipy transforms four rows at once, and takes as long for one that is left over.
+        size = 4 // math.gcd(rows, 4) if rows < _MANY_ROWS else 1
+        size *= max(_BATCH_SAMPLES // (size * max(rows, 1) * self.lags), 1)
+
+        def peaks(some: range) -> list[tuple[float, int, float]]:
+            sums = fft.ifft(self._cross_spectra(satellite, some, periods), overwrite_x=True)
+            dopplers_hz = [each * self.bin_hz for each in some]
+            return [(hz, *highest_lag(own, self._lags_per_period(hz))) for hz, own in zip(dopplers_hz, sums)]
+
+        batches = [bins[first : first + size] for first in range(0, len(bins), size)]
+        return max(chain([(0.0, 0, 0.0)], *map_together(SEARCH_THREADS, peaks, batches)), key=itemgetter(2))
 
     def power_map(self, satellite: Satellite, doppler_hz: float, offsets_hz: FloatArray) -> FloatArray:
         """(offset, lag), in units of the mean."""
@@ -196,21 +211,21 @@ def without_leaks(observations: Iterable[Observation], strongest_snr: float = 0.
 @lru_cache(4)
 def fine_turns(lags: int, shifts: tuple[float, ...]) -> ComplexArray:
     """(harmonic, shift): takes a cross spectrum to its correlation at those lags."""
-    return np.exp(2j * np.pi * fft.fftfreq(lags)[:, None] * shifts).astype(np.complex64)
+    angles = (2 * np.pi * fft.fftfreq(lags)[:, None] * shifts).astype(np.float32)
+    return np.asarray(np.cos(angles) + 1j * np.sin(angles), np.complex64)
 
 
 @vector_kernel
-def rolled_product(spectra: ComplexArray, shift: int, code: ComplexArray) -> ComplexArray:
-    out, lags = np.empty_like(spectra), len(code)
-    shift %= lags
-    rest = lags - shift
-    for p in range(len(spectra)):
+def fill_rolled_product(out: ComplexArray, spectra: ComplexArray, shift: int, code: ComplexArray) -> None:
+    """From as many rows of `spectra` as `out` has."""
+    shift %= len(code)
+    rest = len(code) - shift
+    for p in range(len(out)):
         source, target, upper = spectra[p, shift:], out[p, rest:], code[rest:]
         for k in range(rest):
             out[p, k] = source[k] * code[k]
         for k in range(shift):
             target[k] = spectra[p, k] * upper[k]
-    return out
 
 
 @vector_kernel

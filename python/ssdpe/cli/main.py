@@ -25,6 +25,7 @@ _COMMANDS = {
     "compile": "compile all kernels now, so that no later run waits for that",
     "doctor": "check the installation",
 }
+_LARGEST_REUSED_BYTES = 16 << 20
 _modules: list[object] = []
 
 
@@ -64,11 +65,17 @@ def _hasten_exit() -> None:
     gc.freeze()
 
 
+def _keep_freed_memory() -> None:
+    """glibc reuses blocks up to the largest that it has freed. Larger ones fault in every page anew."""
+    bytes(_LARGEST_REUSED_BYTES)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 no fix, 2 bad usage or input, 130 interrupted."""
     words = _join_negative_values(sys.argv[1:] if argv is None else argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # threads only slow our small matrices
     gc.set_threshold(50_000)  # the default spends a tenth of the start-up searching imports for cycles
+    _keep_freed_memory()
     atexit.register(_hasten_exit)
     try:
         args = _parser(words[0] if words else None).parse_args(words)

@@ -48,13 +48,20 @@ def run(args: argparse.Namespace) -> int:
     if not options["quiet"]:
         print_summary(summary, f"{seconds:.2f} s of signal took {took:.1f} s")
     status = exit_status(summary)
-    if summary.fixes > _GOOD_SHARE * summary.epochs and not summary.has_doubts:
-        findings = quick_warnings(args.recording, options)
-    else:
+    if _doubts_samples(summary):
         findings = diagnose(args.recording, options, had_fixes=summary.fixes > 0)
+    else:
+        findings = quick_warnings(args.recording, options)
     for finding in findings:
         warn(finding)
     return status
+
+
+def _doubts_samples(summary: Summary) -> bool:
+    from ..receiver.continuity import MISTUNED
+
+    is_mistuned = any(note.startswith(MISTUNED) for note in summary.notes)
+    return summary.fixes <= _GOOD_SHARE * summary.epochs or summary.loss_count > 0 or is_mistuned
 
 
 def solve(recording: str, options: Mapping[str, Any]) -> tuple[Summary, float]:

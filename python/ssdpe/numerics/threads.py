@@ -1,13 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Lends a kernel the machine's other cores."""
+"""Lends a piece of work the machine's other cores."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 _keeps_to_one = ContextVar("keeps_to_one", default=False)
 
@@ -50,3 +54,22 @@ def run_together(threads: int, kernel: Callable[..., None], *arguments: Any) -> 
     for helper in helpers:
         if not helper.cancel():
             helper.result()
+
+
+def map_together(threads: int, function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+    """As `map`, on up to `threads` cores. It pays if `function` gives up the GIL for most of its time."""
+    stock, results = deque(enumerate(items)), {}
+
+    def work() -> None:
+        while True:
+            try:
+                n, item = stock.popleft()
+            except IndexError:
+                return
+            results[n] = function(item)
+
+    try:
+        run_together(min(threads, len(items)), work)
+    finally:
+        stock.clear()  # after an error or Ctrl-C, the others must not go on
+    return [results[n] for n in range(len(items))]

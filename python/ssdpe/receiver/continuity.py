@@ -23,6 +23,7 @@ _LEAST_SAMPLES = 0.7
 _SAME_RATE = 0.3
 _MOST_WANDER_MPS = 100.0  # how fast an oscillator that is not followed may carry the clock off
 _TUNER_HZ, _TUNER_S = 3000.0, 2.0  # an offset worth a note, and the time that it takes to measure
+MISTUNED = "tuning and sampling disagree"
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ class ClockJumps:
         offset_hz = centre.vector[SLIP] / self._signal.wavelength_m
         if not self.notes and centre.clock_s - start.clock_s >= _TUNER_S and abs(offset_hz) > _TUNER_HZ:
             self.notes = (
-                f"tuning and sampling disagree: the carriers lie about {abs(offset_hz) / 1e3:.0f} kHz "
+                f"{MISTUNED}: the carriers lie about {abs(offset_hz) / 1e3:.0f} kHz "
                 f"{'above' if offset_hz > 0 else 'below'} where the codes' rate puts them. "
                 "Correct --if by that much, or check --rate",
             )

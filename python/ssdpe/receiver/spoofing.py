@@ -5,6 +5,7 @@ A spoofer adds a copy of every signal. While it lies on the true peaks, the powe
 draws away, each satellite shows a second peak in Doppler; unlike echoes, these agree on one velocity.
 """
 
+import cmath
 import math
 from enum import Enum, auto
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from ..numerics.arrays import BoolArray, ComplexArray, FloatArray, short_kernel
 
 _LOOK_S = 0.075
 _LOBES, _STEPS_PER_LOBE = 12, 4
+_OFFSETS_LOBES = np.arange(-_LOBES * _STEPS_PER_LOBE, _LOBES * _STEPS_PER_LOBE + 1) / _STEPS_PER_LOBE
 _APART_LOBES = 1.0  # closer than this, two peaks are one
 _LEAST_SNR, _LEAST_SHARE = 12.0, 0.03  # of a second peak; and of its power to the first's
 _AGREEMENT_LOBES, _ALIKE_DB = 0.25, 4.0
@@ -97,15 +99,13 @@ class SpoofingMonitor:
         """
         share, self._looked_s = min(abs(clock_s - self._looked_s) / _MEMORY_S, 0.5), clock_s
         lobe_mps = curves.wavelength_m / duration_s
-        lobes = np.arange(-_LOBES * _STEPS_PER_LOBE, _LOBES * _STEPS_PER_LOBE + 1) / _STEPS_PER_LOBE
-        snr, places = _two_peaks(curves.at_rates(np.tile(lobes * lobe_mps, (len(geometry), 1))), noise)
+        offsets_mps = np.full((len(geometry), 1), lobe_mps) * _OFFSETS_LOBES
+        snr, places = _two_peaks(curves.at_rates(offsets_mps), noise)
         threat = self._judge_powers(snr.sum(0), usual_snr, share, usual_snr.max() > _OPEN_SKY_HZ * duration_s)
         sets = _two_sets(snr, places, usual_snr, geometry, 0.6 if self._rise > _RISEN else 0.8)
         spread = np.abs(geometry @ (sets[0].change - sets[1].change)) if sets else np.zeros(0)
-        is_steady = spread.shape == self._spread.shape and np.allclose(
-            spread, self._spread, atol=_APART_LOBES
-        )
-        self._looks, self._spread, back = (self._looks * is_steady + 1) * bool(sets), spread, None
+        is_steady = spread.shape == self._spread.shape and (abs(spread - self._spread) <= _APART_LOBES).all()
+        self._looks, self._spread, back = (self._looks * bool(is_steady) + 1) * bool(sets), spread, None
         self._since_s = self._since_s if self.refusal else clock_s
         if sets and self._looks >= _LOOKS:
             true, false = sets if _is_true(*sets) or not _is_true(*sets[::-1]) else sets[::-1]
@@ -128,15 +128,11 @@ class SpoofingMonitor:
         return back
 
     def _judge_powers(self, snr: FloatArray, usual_snr: FloatArray, share: float, open_sky: bool) -> Threat:
-        known = np.argsort(-usual_snr)[: np.count_nonzero(usual_snr)]
-        if len(known) < 4:
+        if np.count_nonzero(usual_snr) < 4:
             return Threat.NONE
-        ratios = np.clip(snr[known] / usual_snr[known], 0.1, 8.0)
-        changes_db = 10 * np.log10(ratios)
-        # Coming out of a street raises many satellites, but not those that were strongest in it.
-        disturbed = np.mean(np.abs(changes_db[:3]) > _DISTURBED_DB)
-        self._rise += share * (ratios.mean() - self._rise)
-        self._beats_db += share * (changes_db.std() - self._beats_db)
+        rise, beats_db, disturbed = _against_usual(snr, usual_snr)
+        self._rise += share * (rise - self._rise)
+        self._beats_db += share * (beats_db - self._beats_db)
         self._disturbed += share * (disturbed - self._disturbed)
         if not (open_sky and self._disturbed > 0.55 and self._rise > _RISEN):
             return Threat.NONE
@@ -196,15 +192,29 @@ def _two_sets(
 
 
 @short_kernel
+def _against_usual(snr: FloatArray, usual_snr: FloatArray) -> tuple[float, float, float]:
+    """The mean ratio, its scatter in dB, and the share of the three usually strongest that is disturbed."""
+    known = np.argsort(-usual_snr)[: np.count_nonzero(usual_snr)]
+    ratios = np.minimum(np.maximum(snr[known] / usual_snr[known], 0.1), 8.0)
+    changes_db = 10 * np.log10(ratios)
+    # Coming out of a street raises many satellites, but not those that were strongest in it.
+    return ratios.mean(), changes_db.std(), (np.abs(changes_db[:3]) > _DISTURBED_DB).sum() / 3
+
+
+@short_kernel
 def _sinc_at(values: ComplexArray, centre: float) -> tuple[complex, FloatArray]:
     """The amplitude of a peak that many steps from the first value, and its shape."""
-    shape = np.sinc((np.arange(len(values)) - centre) / _STEPS_PER_LOBE)
-    return (values * shape).sum() / (shape * shape).sum(), shape
+    step = math.pi / _STEPS_PER_LOBE
+    shape, total, turn, each = np.empty(len(values)), 0j, cmath.exp(-1j * step * centre), cmath.exp(1j * step)
+    for n in range(len(values)):
+        shape[n] = turn.imag / (step * (n - centre)) if abs(n - centre) > 1e-6 else 1.0
+        total, turn = total + values[n] * shape[n], turn * each
+    return total / (shape * shape).sum(), shape
 
 
 @short_kernel
 def _summit(values: ComplexArray) -> float:
-    top = 1 + np.argmax(np.abs(values[1:-1]))
+    top = 1 + np.argmax(values[1:-1].real ** 2 + values[1:-1].imag ** 2)
     before, peak, after = abs(values[top - 1]), abs(values[top]), abs(values[top + 1])
     return int(top) + min(max((after - before) / (2 * (2 * peak - before - after) + 1e-30), -0.5), 0.5)
 

@@ -135,11 +135,6 @@ class Summary:
         return tuple(each.label for each in CONSTELLATIONS if each.label in self._systems)
 
     @property
-    def has_doubts(self) -> bool:
-        """Whether a note calls for a look at the recording. One on interference says all there is."""
-        return bool(self._notes or self._losses)
-
-    @property
     def reasons(self) -> dict[str, int]:
         """Epochs without a fix by reason, the commonest first."""
         return dict(sorted(self._reasons.copy().items(), key=lambda item: -item[1]))
