@@ -23,7 +23,7 @@ def sweep(quick, count):
     return [pytest.param(seed, marks=[pytest.mark.sweep] * (seed not in quick)) for seed in count]
 
 
-@pytest.mark.parametrize("seed", sweep(range(8), range(120)))
+@pytest.mark.parametrize("seed", sweep([*range(8), 69], range(120)))
 def test_faults_under_an_open_sky(drive, seed, record_property):
     signal = with_fault(drive, Fault.draw(seed, 6))
     outcomes = [judge(signal, filter) for filter in ("kalman", "none")]

@@ -28,7 +28,7 @@ class _Evidence:
     code_phases: EdgeFinder
     edges: EdgeFinder | None = None  # for the code phase below
     code_phase_ms: int = -1
-    other_edge: int | None = None  # one that is not the known one, seen in the last epoch
+    last_edge: int | None = None  # that was beyond doubt
     telemetry: Telemetry = field(default_factory=Telemetry)
 
 
@@ -77,11 +77,14 @@ class TimeSync:
         if is_sure and self.known(cycle_ms) is None:
             self._settle(best, cycle_ms)
         known = self.known(cycle_ms)
-        # A step in frequency can mimic another edge, but only in its own epoch.
-        other = best if is_sure and best != known else None
-        if other is not None and other == evidence.other_edge:
-            self.fault = Break.LOST_MS
-        evidence.other_edge, wiped = other, correlation.wipe(best if known is None else known)
+        if is_sure and best != known:
+            # A step in frequency can mimic another edge once, so it must win again on fresh evidence.
+            evidence.edges = None
+            if best == evidence.last_edge:
+                self.fault = Break.LOST_MS
+        if is_sure:
+            evidence.last_edge = best
+        wiped = correlation.wipe(best if known is None else known)
         if correlation.system.message:
             evidence.telemetry.add(correlation, wiped, clock_s)
         return wiped
