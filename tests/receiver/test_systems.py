@@ -120,7 +120,8 @@ def test_a_start_150_m_off_ends_on_no_side_peak(monkeypatch, seed):
     signal = simulated(systems=systems, time_offsets_ns={"galileo": 50}, duration_s=0.2, seed=seed)
     start_off(monkeypatch, seed)
     run = Run(signal, systems=systems)
-    assert len(run.fixes) >= 9 and run.worst_m < 25 and np.linalg.norm(run.errors_m[-1]) < 10
+    assert run.worst_m < 25 and np.linalg.norm(run.errors_m[-1]) < 10
+    assert all(row.fixed for row in run.rows[2:])  # off the peaks, a fit may be too uncertain at first
     assert all(each.use != "excluded" for each in run.statuses[-1].satellites)
     assert all(each.echo_m is None for each in run.statuses[-1].satellites)
 
