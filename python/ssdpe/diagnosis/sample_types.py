@@ -60,10 +60,12 @@ def _fit(name: str, data: bytes) -> TypeFit:
     sigma = float(values.std()) if len(values) else 0.0
     if not 0 < sigma < 1e15 or (name[0] == "f" and not _are_floats(stored)):
         return TypeFit(name, math.inf)
-    kurtosis = float((((values - values.mean()) / sigma) ** 4).mean())
+    squares = ((values - values.mean()) / sigma) ** 2
+    kurtosis = float(squares @ squares) / len(squares)
     if name[0] == "f":
         return TypeFit(name, -math.inf, kurtosis)
-    steps = np.diff(np.unique(values)).astype(np.int64)
+    steps = np.diff(np.sort(stored.astype(stored.dtype.newbyteorder("=")), kind="stable").astype(np.int64))
+    steps = steps[steps > 0]
     step = steps.min() if len(steps) < 256 else np.gcd.reduce(steps)  # few levels may be scaled and rounded
     return TypeFit(name, math.log2(max(sigma * math.sqrt(2 * math.pi * math.e) / step, 1)) / width, kurtosis)
 

@@ -23,12 +23,13 @@ import numba
 import numpy as np
 
 from . import compiler_thread, kernel_store, numba_internals
-from .fingerprint import Fingerprint
+from .fingerprint import Fingerprint, Known
 
 _CODE_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT", "USING_SVML")
 _PAUSE_S = 0.5  # compiles that follow each other sooner than this are one spell, to a display
 
 _config: Any = numba.config
+_known: Known = {}  # kernels share most of what they name
 
 
 class _Watcher:
@@ -93,6 +94,9 @@ class _ByContent:
     @cached_property
     def _fingerprint(self) -> Fingerprint:
         """Taken at the first call, when all that the kernel names is defined."""
+        return self._take_fingerprint(_known)
+
+    def _take_fingerprint(self, known: Known) -> Fingerprint:
         versions = (
             numba_internals.FORMAT,
             sys.implementation.cache_tag,
@@ -101,7 +105,7 @@ class _ByContent:
         )
         settings = [repr(getattr(_config, name, None)) for name in _CODE_SETTINGS]
         processor = numba_internals.processor(self.kernel)
-        return Fingerprint(self.kernel, versions, np.__version__, settings, processor)
+        return Fingerprint(self.kernel, versions, np.__version__, settings, processor, known=known)
 
     @property
     def stem(self) -> str:
@@ -120,6 +124,7 @@ class _ByContent:
         return kernel_store.read(self._name(key))
 
     def write(self, key: tuple[Any, Any], content: bytes) -> None:
+        self._fingerprint = self._take_fingerprint({})  # of what the compiler has just seen
         kernel_store.write(self._name(key), content)
 
     def _name(self, key: tuple[Any, Any]) -> str:

@@ -7,7 +7,7 @@ and a file that changes under a running program cannot put old code under a new 
 
 import hashlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from enum import Enum, EnumMeta
 from functools import partial
@@ -19,6 +19,9 @@ from numba import types
 from numba.extending import is_jitted
 
 _LIBRARIES = {"numpy", "numba", "llvmlite", "scipy", *sys.stdlib_module_names}  # known by their versions
+_PLAIN = {type(None), str, int, float, bool, bytes}
+
+Known = dict[Any, tuple[str, set[Any]]]  # functions and classes, each with its digest and its kernels
 
 
 def _is_library(module: str | None) -> bool:
@@ -112,25 +115,42 @@ def _parts(value: Any) -> list[Any]:
 
 
 class Fingerprint:
-    """`kernels` are those that were met on the way."""
+    """`kernels` are those that were met on the way.
 
-    def __init__(self, *values: Any) -> None:
-        self._hash = hashlib.sha256()
-        self._met: dict[int, tuple[int, Any]] = {}
-        self._add(values)
-        self.digest = self._hash.hexdigest()[:24]
-        self.kernels = {value for _, value in self._met.values() if is_jitted(value)}
+    A function or class goes in by a digest of its own. Those in `known` are taken to be unchanged.
+    """
 
-    def _add(self, value: Any) -> None:
-        if value is None or type(value) in (str, int, float, bool, bytes):
-            self._hash.update(f"{value!r},".encode())
-            return
-        if callable(value) and (isinstance(value, FunctionType | type) or is_jitted(value)):
-            if id(value) in self._met:  # these may refer to themselves
-                self._hash.update(b"#%d," % self._met[id(value)][0])
-                return
-            self._met[id(value)] = len(self._met), value
-        self._hash.update(b"(")
-        for part in _parts(value):
-            self._add(part)
-        self._hash.update(b")")
+    def __init__(self, *values: Any, known: Known | None = None) -> None:
+        self.kernels: set[Any] = set()
+        self._known = {} if known is None else known
+        self._open: list[Any] = []  # the functions and classes whose digests are being taken
+        self._cycles = 0  # how often one of those was met again
+        self.digest = self._digest(values)
+
+    def _digest(self, parts: Iterable[Any]) -> str:
+        return hashlib.sha256(self._text(parts).encode()).hexdigest()[:24]
+
+    def _text(self, parts: Iterable[Any]) -> str:
+        return ",".join([repr(each) if type(each) in _PLAIN else self._describe(each) for each in parts])
+
+    def _describe(self, value: Any) -> str:
+        if not (callable(value) and (isinstance(value, FunctionType | type) or is_jitted(value))):
+            return f"({self._text(_parts(value))})"
+        if value in self._open:
+            self._cycles += 1
+            return f"^{len(self._open) - self._open.index(value)}"
+        digest, kernels = self._known.get(value) or self._take(value)
+        self.kernels |= kernels
+        return f"#{digest}"
+
+    def _take(self, value: Any) -> tuple[str, set[Any]]:
+        """Within a cycle a digest depends on where that was entered, so it is not kept."""
+        outer_kernels, cycles = self.kernels, self._cycles
+        self.kernels = {value} if is_jitted(value) else set()
+        self._open.append(value)
+        taken = self._digest(_parts(value)), self.kernels
+        self._open.pop()
+        self.kernels = outer_kernels
+        if self._cycles == cycles:
+            self._known[value] = taken
+        return taken

@@ -19,7 +19,7 @@ import numba
 from llvmlite import binding
 from numba.core import cgutils as cgutils
 
-FORMAT = 1  # raise it whenever `_dump` changes
+FORMAT = 2  # raise it whenever `_dump` changes
 
 _CACHE_NAMES = (
     "numba.core.caching:NullCache",
@@ -37,6 +37,8 @@ _CACHE_NAMES = (
 _KERNEL_ATTRIBUTES = ("_cache.load_overload", "_cache.save_overload", "targetoptions", "targetctx.refresh")
 _CODEGEN_ATTRIBUTES = ("magic_tuple", "_engine._defined_symbols")
 _LIBRARY_ATTRIBUTES = ("_final_module", "_get_module_for_linking")
+
+_declared: set[str] = set()  # symbols that LLVM is known to have
 
 
 @cache
@@ -143,9 +145,15 @@ def _dump(result: Any) -> bytes:
     module = result.library._final_module
     outside = (value.name for value in (*module.functions, *module.global_variables) if value.is_declaration)
     symbols = list(filter(binding.address_of_symbol, outside))
-    return bytes(
-        _find("numba.core.serialize:dumps")((symbols, tuple(result.signature.args), result._reduce()))
-    )
+    parts = result._reduce()
+    # The callees' environments are slow to load, and serve only exceptions whose text is made at run time.
+    if not any(each.name.startswith("__excinfo_unwrap") for each in module.functions):
+        parts = tuple(() if _are_environments(each) else each for each in parts)
+    return bytes(_find("numba.core.serialize:dumps")((symbols, tuple(result.signature.args), parts)))
+
+
+def _are_environments(part: Any) -> bool:
+    return type(part) is tuple and all(hasattr(each, "env_name") for each in part)
 
 
 def _load(content: bytes, argument_types: Sequence[Any], context: Any) -> Any:
@@ -157,8 +165,9 @@ def _load(content: bytes, argument_types: Sequence[Any], context: Any) -> Any:
     if stored_types != tuple(argument_types):
         return None
     _declare_memory_functions()
-    if not all(map(binding.address_of_symbol, symbols)):
+    if not all(map(binding.address_of_symbol, set(symbols) - _declared)):
         context.refresh()  # sets up the whole compiler
+    _declared.update(symbols)
 
     # The bitcode is parsed only if a kernel that calls this one has to be compiled.
     title, kind, (object_code, bitcode) = library
