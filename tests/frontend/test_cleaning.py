@@ -6,7 +6,6 @@ import pytest
 from gnuradio.ssdpe.frontend import cleaning
 from gnuradio.ssdpe.frontend.cleaning import Cleaner
 from gnuradio.ssdpe.frontend.conditioning import Conditioner
-from gnuradio.ssdpe.frontend.screen import transform
 from gnuradio.ssdpe.frontend.stream import Stream
 from gnuradio.ssdpe.io.baseband import Baseband
 from gnuradio.ssdpe.io.formats import open_recording
@@ -168,12 +167,6 @@ def test_real_front_ends_raise_no_warning(shared, name, options):
     for n in range(8):
         baseband.read_into(n * len(samples), samples)
         assert not cleaned(samples, baseband.info.rate_hz).interference
-
-
-@given(st.integers(1, 10), st.integers(1, 9))
-def test_the_screen_transforms_as_numpy_does(bits, count):
-    frames = noise(count << bits, bits).astype(np.complex64).reshape(count, -1)
-    assert np.abs(transform(frames.copy()) - np.fft.fft(frames)).max() < 1e-4
 
 
 def test_a_span_is_cleaned_once_for_all_rates(monkeypatch):

@@ -2,26 +2,37 @@
 """A quick look for interference, which is all that clean samples cost."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics.arrays import BoolArray, ComplexArray, FloatArray, kernel, short_kernel
-from ..numerics.sample_code import butterflies, moments
-from .cells import bin_weights, gain_of, noise_floors, sine_window, windowed_frames, zero_outliers
+from ..numerics.fourier import Plan, invert_product, plan_for
+from ..numerics.sample_code import moments
+from ..numerics.simd import aligned_zeros
+from .cells import bin_weights, gain_of, noise_floors, sine_window, zero_outliers
 from .survey import cut_pieces, piece_energies, survey_fields
 
 _LENGTHS = (16, 128, 1024)  # an outlier shows at a third of its best length
 _LEAST_GAIN = 1.15  # less than excision asks, as these lengths may not be the best
 _UNEVEN = 2.5  # the loudest piece of noise has less than this times the power of the quietest
 _LONGEST = max(_LENGTHS)
-_TURNS = np.exp(-2j * np.pi * np.arange(_LONGEST // 2) / _LONGEST).astype(np.complex64)
 
-_Tables = tuple[FloatArray, ...]
+
+class _Resolution(NamedTuple):
+    """For frames of one length."""
+
+    window: ComplexArray
+    plan: Plan
+    weights: FloatArray  # of the bins
+
+
+_Resolutions = tuple[_Resolution, ...]
 
 
 def looks_clean(samples: ComplexArray, blocks: FloatArray, rate_hz: float) -> bool:
     """By the quietest and the loudest piece. `blocks` are those of a `Survey`."""
-    return _looks_clean(samples, blocks, rate_hz, *_tables(rate_hz))
+    return _looks_clean(samples, blocks, rate_hz, _resolutions(rate_hz))
 
 
 def sift(
@@ -34,15 +45,17 @@ def sift(
     if (count - 1) * stride + length > len(samples):
         raise ValueError("the spans reach beyond the samples")
     is_clean, is_real = np.empty(count, np.bool_), np.empty(count, np.bool_)
-    _sift(samples, length, stride, rate_hz, screens, *_tables(rate_hz), is_clean, is_real)
+    _sift(samples, length, stride, rate_hz, screens, _resolutions(rate_hz), is_clean, is_real)
     return is_clean, is_real
 
 
 @lru_cache(16)
-def _tables(rate_hz: float) -> tuple[_Tables, _Tables]:
-    """Windows and weights, longest first."""
-    lengths = sorted(_LENGTHS, reverse=True)
-    return tuple(map(sine_window, lengths)), tuple(bin_weights(length, rate_hz) for length in lengths)
+def _resolutions(rate_hz: float) -> _Resolutions:
+    """Longest first."""
+    return tuple(
+        _Resolution(sine_window(length).astype(np.complex64), plan_for(length), bin_weights(length, rate_hz))
+        for length in sorted(_LENGTHS, reverse=True)
+    )
 
 
 @kernel
@@ -52,8 +65,7 @@ def _sift(
     stride: int,
     rate_hz: float,
     screens: bool,
-    windows: _Tables,
-    weights: _Tables,
+    resolutions: _Resolutions,
     is_clean: BoolArray,
     is_real: BoolArray,
 ) -> None:
@@ -62,12 +74,12 @@ def _sift(
         _, _, is_real[n], is_damaged, has_dc, blocks = survey_fields(span)
         is_clean[n] = not (is_damaged or has_dc)
         if is_clean[n] and screens:
-            is_clean[n] = _looks_clean(span, blocks, rate_hz, windows, weights)
+            is_clean[n] = _looks_clean(span, blocks, rate_hz, resolutions)
 
 
 @short_kernel
 def _looks_clean(
-    samples: ComplexArray, blocks: FloatArray, rate_hz: float, windows: _Tables, weights: _Tables
+    samples: ComplexArray, blocks: FloatArray, rate_hz: float, resolutions: _Resolutions
 ) -> bool:
     energies = piece_energies(blocks, len(samples), _LONGEST)
     extremes = np.empty(2, np.int64)  # the quietest and the loudest of the undamaged pieces
@@ -84,38 +96,17 @@ def _looks_clean(
     pieces = cut_pieces(samples, extremes, _LONGEST).reshape(2 * _LONGEST)
     if moments(pieces, _LONGEST, _LONGEST)[2] > _UNEVEN * moments(pieces, 0, _LONGEST)[2]:
         return False
-    density = np.inf
-    for n in range(len(windows)):
-        length = len(windows[n])
-        cells = transform(windowed_frames(pieces, windows[n], 0, length, len(pieces) // length))
+    density, spectra, spare = np.inf, aligned_zeros(len(pieces)), aligned_zeros(_LONGEST)
+    for window, plan, weights in resolutions:
+        length = len(window)
+        cells = spectra.reshape((-1, length))
+        for f in range(len(cells)):  # the inverse transform mirrors the bins, which no test here can tell
+            invert_product(pieces[f * length :], window, plan, cells[f], spare)
         floors = noise_floors(cells, rate_hz, density * length)
         density = 0.0
         for floor in floors:
             density = max(density, floor / length)
-        before, after, zeroed = zero_outliers(cells, floors, weights[n])
+        before, after, zeroed = zero_outliers(cells, floors, weights)
         if gain_of(before, after, zeroed, len(cells))[0] > _LEAST_GAIN:
             return False
     return True
-
-
-@short_kernel
-def transform(frames: ComplexArray) -> ComplexArray:
-    """Stockham's FFT of each row, in place. On so few samples, a library's costs more to call."""
-    count, length = frames.shape
-    source = np.empty(count * length, np.complex64)  # (bin, frame), so that a vector holds several frames
-    target = np.empty(count * length, np.complex64)
-    for f in range(count):
-        for k in range(length):
-            source[np.uint64(k * count + f)] = frames[f, k]
-    run, half = count, length // 2
-    while half:
-        spacing = len(_TURNS) // half
-        for p in range(half):
-            turn = _TURNS[p * spacing]
-            butterflies(source, (run * p, run * (p + half)), run, (turn.real, turn.imag), target, 2 * run * p)
-        source, target = target, source
-        run, half = 2 * run, half // 2
-    for f in range(count):
-        for k in range(length):
-            frames[f, k] = source[np.uint64(k * count + f)]
-    return frames

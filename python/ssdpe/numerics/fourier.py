@@ -12,7 +12,8 @@ radices, computes
 with w = exp(±2πi/N). After the last pass the items are in their natural order.
 """
 
-from functools import lru_cache
+import math
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,11 +22,21 @@ from llvmlite import ir
 from .arrays import ComplexArray, IntArray, inner_kernel, vector_kernel
 from .numba_internals import cgutils
 from .simd import aligned_empty, aligned_zeros
-from .vector_code import FUSE, INDEX, broadcast, constant, shuffle, times, vector_at, vector_code, weighted
-
-_LANES = (
-    4  # complex items in a vector: as many as the first pass's radix, whose outputs then lie side by side
+from .vector_code import (
+    FUSE,
+    INDEX,
+    broadcast,
+    constant,
+    each_case,
+    swapped,
+    times,
+    vector_at,
+    vector_code,
+    weighted,
 )
+
+_LANES = 4  # complex items in a vector, and the first pass's radix, whose outputs then lie side by side
+_FAST_RADICES = (2, 4, 5)  # all that the codes' lengths need
 
 
 class Plan(NamedTuple):
@@ -36,7 +47,7 @@ class Plan(NamedTuple):
     first_roots: ComplexArray  # w^(j·p) for j < 4 and p < N/4, one j after another
 
 
-@lru_cache(8)
+@lru_cache(16)
 def plan_for(length: int) -> Plan:
     if length <= 0 or length % _LANES**2:
         raise ValueError(f"the length of a transform must be a multiple of {_LANES**2}, not {length}")
@@ -74,14 +85,42 @@ def _each_vector(builder: Any, count: Any) -> Any:
     return cgutils.for_range_slice(builder, count.type(0), count, count.type(_LANES))
 
 
+def _times_i(builder: Any, vector: Any) -> Any:
+    return builder.fmul(swapped(builder, vector), constant([-1.0, 1.0], _LANES), flags=FUSE)
+
+
+def _mixture(builder: Any, vectors: list[Any], factors: list[float]) -> Any:
+    scaled = (
+        builder.fmul(each, constant([factor] * 2, _LANES), flags=FUSE)
+        for each, factor in zip(vectors, factors)
+    )
+    return reduce(lambda total, each: builder.fadd(total, each, flags=FUSE), scaled)
+
+
+def _odd_butterfly(builder: Any, items: list[Any]) -> list[Any]:
+    """Items k and -k have the same cosines and opposite sines, and so have outputs j and -j."""
+    radix = len(items)
+    half = range(1, radix // 2 + 1)
+    sums = [builder.fadd(items[k], items[-k]) for k in half]
+    differences = [builder.fsub(items[k], items[-k]) for k in half]
+    out = [reduce(builder.fadd, sums, items[0])] * radix
+    for j in half:
+        angles = [2 * math.pi * j * k / radix for k in half]
+        even = _mixture(builder, [items[0], *sums], [1.0, *map(math.cos, angles)])
+        odd = _times_i(builder, _mixture(builder, differences, list(map(math.sin, angles))))
+        out[j], out[-j] = builder.fadd(even, odd, flags=FUSE), builder.fsub(even, odd, flags=FUSE)
+    return out
+
+
 def _butterfly(builder: Any, items: list[Any]) -> list[Any]:
-    """The inverse transform of two or four vectors."""
+    """The inverse transform of two, four or an odd number of vectors."""
+    if len(items) % 2:
+        return _odd_butterfly(builder, items)
     if len(items) == 2:
         return [builder.fadd(*items), builder.fsub(*items)]
     even_sum, even_difference = _butterfly(builder, items[::2])
     odd_sum, odd_difference = _butterfly(builder, items[1::2])
-    swapped = shuffle(builder, odd_difference, [n ^ 1 for n in range(2 * _LANES)])
-    times_i = builder.fmul(swapped, constant([-1.0, 1.0], _LANES), flags=FUSE)
+    times_i = _times_i(builder, odd_difference)
     return [
         builder.fadd(even_sum, odd_sum),
         builder.fadd(even_difference, times_i, flags=FUSE),
@@ -119,28 +158,29 @@ def _first_pass(builder: Any, items: Any, weights: Any, roots: Any, quarter: Any
             _store(builder, vector, out, at)
 
 
-def _emit_pass(builder: Any, radix: int, items: Any, roots: Any, m: Any, s: Any, out: Any) -> None:
-    """The lanes run along q."""
-    with cgutils.for_range(builder, m) as p:
-        first = builder.mul(p.index, s)
-        turns = [_root(builder, roots, power) for power in _places(builder, first, first, radix - 1)]
-        with _each_vector(builder, s) as (q, _):
-            sources = _places(builder, builder.add(first, q), builder.mul(m, s), radix)
-            targets = _places(builder, builder.add(builder.mul(first, first.type(radix)), q), s, radix)
-            sums = _butterfly(builder, [_load(builder, items, at) for at in sources])
-            sums[1:] = [times(builder, each, *turn) for each, turn in zip(sums[1:], turns)]
-            for vector, at in zip(sums, targets):
-                _store(builder, vector, out, at)
+def _emit_row(
+    builder: Any, radix: int, items: Any, first: Any, turns: list[Any], m: Any, s: Any, out: Any
+) -> None:
+    """For one p, where `first` is p·s. The lanes run along q."""
+    with _each_vector(builder, s) as (q, _):
+        sources = _places(builder, builder.add(first, q), builder.mul(m, s), radix)
+        targets = _places(builder, builder.add(builder.mul(first, first.type(radix)), q), s, radix)
+        sums = _butterfly(builder, [_load(builder, items, at) for at in sources])
+        for j, turn in enumerate(turns, 1):
+            sums[j] = times(builder, sums[j], *turn)
+        for vector, at in zip(sums, targets):
+            _store(builder, vector, out, at)
 
 
 @vector_code()
-def _pass_of_2(builder: Any, items: Any, roots: Any, m: Any, s: Any, out: Any) -> None:
-    _emit_pass(builder, 2, items, roots, m, s, out)
-
-
-@vector_code()
-def _pass_of_4(builder: Any, items: Any, roots: Any, m: Any, s: Any, out: Any) -> None:
-    _emit_pass(builder, 4, items, roots, m, s, out)
+def _fast_pass(builder: Any, radix: Any, items: Any, roots: Any, m: Any, s: Any, out: Any) -> None:
+    """For one of `_FAST_RADICES`. Where p is 0 the roots are 1, and in the last pass that is everywhere."""
+    for each in each_case(builder, radix, _FAST_RADICES):
+        _emit_row(builder, each, items, s.type(0), [], m, s, out)
+        with cgutils.for_range(builder, m, start=m.type(1)) as p:
+            first = builder.mul(p.index, s)
+            turns = [_root(builder, roots, power) for power in _places(builder, first, first, each - 1)]
+            _emit_row(builder, each, items, first, turns, m, s, out)
 
 
 @vector_code()
@@ -166,10 +206,8 @@ def invert_product(
     s = 4
     for radix in plan.radices:
         m = length // (radix * s)
-        if radix == 4:
-            _pass_of_4(source, roots, m, s, target)
-        elif radix == 2:
-            _pass_of_2(source, roots, m, s, target)
+        if radix in _FAST_RADICES:
+            _fast_pass(radix, source, roots, m, s, target)
         else:
             for n in range(length):
                 target[n] = 0

@@ -90,13 +90,3 @@ def subtract_and_turn(
         vector = weighted(builder, vector, _load(builder, phasors, first.type(0), offset, width))
         vector = times(builder, vector, *(spread(builder, part, width) for part in turn))
         _store(builder, builder.fmul(vector, _repeated(builder, signs, width)), samples, first, offset)
-
-
-@vector_code()
-def butterflies(builder: Any, source: Any, firsts: Any, count: Any, turn: Any, target: Any, at: Any) -> None:
-    """With a and b from the two `firsts` on: a + b from `at` on, and then (a - b) · complex(*turn)."""
-    for offset, width in _steps(builder, count, (LANES, 2, 1)):
-        a, b = (_load(builder, source, first, offset, width) for first in firsts)
-        turned = times(builder, builder.fsub(a, b), *(spread(builder, part, width) for part in turn))
-        _store(builder, builder.fadd(a, b), target, at, offset)
-        _store(builder, turned, target, builder.add(at, count), offset)
