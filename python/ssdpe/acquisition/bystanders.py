@@ -145,5 +145,5 @@ class BystanderWatch:
 
 def _weak_keys(channels: Channels, limit_hz: float) -> set[int]:
     """Of the rows with a short code that show a signal below the limit."""
-    cn0_hz = channels["cn0_hz"]
-    return set(channels["key"][(cn0_hz > 0) & (cn0_hz < limit_hz) & (channels["period_ms"] == 1)].tolist())
+    rows = zip(channels["key"].tolist(), channels["cn0_hz"].tolist(), channels["period_ms"].tolist())
+    return {key for key, cn0_hz, period_ms in rows if 0 < cn0_hz < limit_hz and period_ms == 1}

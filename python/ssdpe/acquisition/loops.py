@@ -6,13 +6,15 @@ import math
 import numpy as np
 
 from ..correlator.bits import add_edge_powers
+from ..correlator.curves import Curves, interpolate, transform
 from ..correlator.edges import SURE_LEAD, vote
+from ..correlator.leaks import Transmitters, subtract_leaks
 from ..correlator.sums import Sums
 from ..correlator.symbols import store_symbols
-from ..correlator.wipeoff import wipe_off
+from ..correlator.wipeoff import add_up, wipe_off
 from ..gnss.channels import Channel, Channels
 from ..gnss.constants import LIGHT_MS_M
-from ..numerics.arrays import ComplexArray, FloatArray, inner_kernel, short_kernel
+from ..numerics.arrays import ComplexArray, FloatArray, inner_kernel, kernel, short_kernel
 from ..numerics.chance import evidence_for
 from .snapshot import SNR_S
 from .telemetry import STRONG_CN0_HZ
@@ -48,7 +50,7 @@ def advance(channels: Channels, dt: float) -> None:
 
 
 @short_kernel
-def synchronise(channels: Channels, sums: Sums, clock_s: float) -> None:
+def _synchronise(channels: Channels, sums: Sums, clock_s: float) -> None:
     """Weighs each row's own bit edges, wipes the bits off at the likeliest, and keeps the sums."""
     for s, channel in enumerate(channels):
         powers = np.zeros(channel.cycle_ms // channel.period_ms, np.float32)
@@ -97,7 +99,7 @@ def _leave_side_peak(channel: Channel, peaks: ComplexArray, noise: float) -> Non
 
 
 @inner_kernel
-def steer(
+def _steer(
     channels: Channels, by_range: ComplexArray, by_rate: ComplexArray, clock_s: float, duration_s: float
 ) -> float:
     """From the correlations at `discriminator_offsets`. Gives the rows' mean SNRs, added up."""
@@ -113,3 +115,24 @@ def steer(
             channel.strong_s = clock_s
         level += channel.cn0_hz * duration_s
     return level
+
+
+@kernel
+def run_loops(
+    channels: Channels,
+    sums: Sums,
+    transmitters: Transmitters,
+    pulses: FloatArray,
+    offsets: tuple[FloatArray, FloatArray],
+    epoch_s: tuple[float, float],
+    curves: Curves,
+) -> float:
+    """One epoch, whose middle and length are `epoch_s`. Gives the rows' mean SNRs, added up."""
+    clock_s, duration_s = epoch_s
+    _synchronise(channels, sums, clock_s)
+    subtract_leaks(channels, transmitters, clock_s, duration_s)
+    add_up(channels, sums, duration_s, pulses, curves)
+    by_range, by_rate = np.empty(offsets[0].shape, np.complex64), np.empty(offsets[1].shape, np.complex64)
+    interpolate(curves, offsets[0], by_range)
+    transform(curves, offsets[1], by_rate)
+    return _steer(channels, by_range, by_rate, clock_s, duration_s)

@@ -7,12 +7,12 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from ..correlator.doppler_search import DopplerSearch
-from ..correlator.leaks import Transmitters, subtract_leaks
+from ..correlator.leaks import Transmitters
 from ..correlator.reduction import COLLAPSE
 from ..correlator.sums import SectionCorrelator
 from ..correlator.table import Correlator, Replicas
 from ..correlator.window import pulse_table
-from ..correlator.wipeoff import add_up, wipe_off
+from ..correlator.wipeoff import wipe_off
 from ..frontend.span import Span
 from ..gnss.channels import Channel, Channels, ChannelTable
 from ..gnss.constants import WEEK_MS
@@ -21,7 +21,7 @@ from ..gnss.systems import Satellite, System
 from ..numerics.arrays import BoolArray
 from .bands import snapshots_of
 from .collective import Slack, detect_collectively
-from .loops import advance, discriminator_offsets, pace, steer, synchronise
+from .loops import advance, discriminator_offsets, pace, run_loops
 from .snapshot import SNR_S, Observation, fine_doppler
 from .telemetry import STRONG_CN0_HZ, Telemetry, recent_sums
 
@@ -79,6 +79,10 @@ class TrackingChannels:
     def close(self, keys: Collection[int]) -> None:
         self._table.arrange(self._table.vector.keys, set(self._table.loops.keys).difference(keys))
 
+    def keep_only(self, satellites: Collection[Satellite]) -> None:
+        _, keys, own = self._table.loops
+        self.close([key for key, each in zip(keys, own) if each not in satellites])
+
     def open(self, observations: Iterable[Observation], span: Span) -> None:
         table = self._table
         found = {table.key_of(each.satellite): each for each in observations if each.satellite.system.message}
@@ -128,12 +132,10 @@ class TrackingChannels:
             channels["doppler_hz"] -= shift_mps / channels["wavelength_m"]
             channels["smooth_doppler_hz"] -= shift_mps / channels["wavelength_m"]
             correlator.correlate(span, self._no_code_phases)
-        synchronise(channels, correlator.sums, span.middle_s)
-        subtract_leaks(channels, self._transmitters, span.middle_s, span.duration_s)
-        curves = correlator.curves
-        add_up(channels, correlator.sums, span.duration_s, pulse_table(), curves)
-        by_range, by_rate = curves.at_ranges(self._offsets[0]), curves.at_rates(self._offsets[1])
-        self._level = steer(channels, by_range, by_rate, span.middle_s, span.duration_s)
+        sums, curves, epoch_s = correlator.sums, correlator.curves, (span.middle_s, span.duration_s)
+        self._level = run_loops(
+            channels, sums, self._transmitters, pulse_table(), self._offsets, epoch_s, curves
+        )
         return jump_ms
 
     def _correlator_for(self, span: Span) -> SectionCorrelator:

@@ -26,6 +26,8 @@ class Pass:
 
         self._driver = driver
         if not self._is_last:
+            assert driver.engine is not None
+            driver.engine.expect_second_pass()
             driver.on_late_start = make_void
 
     def advance(self) -> bool:

@@ -5,6 +5,8 @@
 that clock reads a multiple of its length.
 """
 
+import math
+
 import numpy as np
 
 from ..gnss.channels import Channel
@@ -86,13 +88,29 @@ def _add_secondary_powers(
 
 
 @short_vector_kernel
+def _add_bit_powers(
+    channel: Channel, prompts: ComplexArray, first_ms: int, gain: float, powers: FloatArray
+) -> None:
+    """The power of `bit_signs` for each edge. A bit is the difference of two running totals."""
+    totals = np.zeros(len(prompts) + 1, np.complex128)
+    for p in range(len(prompts)):
+        totals[p + 1] = totals[p] + prompts[p]
+    edge = -first_ms % channel.bit_ms
+    for n in range(len(powers)):
+        wiped = totals[min(edge, len(prompts))]
+        for begin in range(edge, len(prompts), channel.bit_ms):
+            bit = totals[min(begin + channel.bit_ms, len(prompts))] - totals[begin]
+            wiped += math.copysign(1.0, (bit * wiped.conjugate()).real) * bit
+        powers[n] += gain * (wiped.real**2 + wiped.imag**2)
+        edge += channel.bit_ms * (edge < channel.period_ms) - channel.period_ms
+
+
+@short_vector_kernel
 def add_edge_powers(
     channel: Channel, prompts: ComplexArray, first_ms: int, gain: float, powers: FloatArray
 ) -> None:
     """powers[n] grows by `gain` times the wiped power if the clock were n code periods further on."""
     if channel.data_over_pilot:
         _add_secondary_powers(channel, prompts, first_ms, gain, powers)
-        return
-    signs = np.empty(len(prompts), np.float32)
-    for n in range(len(powers)):
-        powers[n] += gain * bit_signs(prompts, first_ms + n * channel.period_ms, channel.bit_ms, signs)
+    else:
+        _add_bit_powers(channel, prompts, first_ms, gain, powers)

@@ -107,7 +107,7 @@ def fold(
             position = first.prompt_lag[s, p] - reach + q / _POINTS_PER_SAMPLE
             whole = int(position)
             pulse = int((position - whole) * PULSE_PHASES + 0.5)
-            for at in range(0, width, LANES):
+            for at in range(0, 2 * reach + (q == 0), LANES):
                 _add_filtered(
                     lags, p * lags.shape[1] + whole - PULSE_LEAD + at, pulses, pulse, sums, q * width + at
                 )

@@ -6,19 +6,12 @@ always lower than the true one. So the power is taken over a band of Dopplers, w
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..gnss.channels import Channel, Channels
-from ..numerics.arrays import (
-    ComplexArray,
-    FloatArray,
-    IntArray,
-    inner_kernel,
-    short_vector_kernel,
-    vector_kernel,
-)
+from ..numerics.arrays import ComplexArray, FloatArray, IntArray, inner_kernel, short_vector_kernel
 from ..numerics.chance import evidence_for
 from ..numerics.phasors import cos_sin
 from .bits import secondary_signs
@@ -36,13 +29,26 @@ _ALLOWANCE = 0.8  # per epoch and root of a satellite, so that noise gathers no 
 # By which a satellite's own peak must beat the replica's Doppler: 1 dB, and what noise seldom gives.
 _OFF_PEAK_RATIO, _OFF_PEAK_SNR = 1.25, evidence_for(3e-7)
 _NO_BITS_MS = 1 << 30
+_LEAST_DISPUTES = 2  # a step of the oscillator is over sooner
 
 
-class _Evidence(NamedTuple):
-    """For each offset of all bands."""
+_FIGURES = np.dtype(
+    [
+        ("step_mps", "f8"),  # between offsets
+        ("half", "i8"),  # steps from the middle of a band to its edge
+        ("level", "f8"),  # the summed SNR at the replicas
+        ("disputes", "i8"),  # epochs in a row in which several satellites have peaked off their replicas
+        ("shift", "i8"),  # the offset that has won, or 0
+    ]
+)
 
-    sums: FloatArray  # Page's cumulative sums
+
+class Evidence(NamedTuple):
+    """What `look` keeps from epoch to epoch."""
+
+    sums: FloatArray  # Page's cumulative sums, for each offset of all bands
     ages: IntArray  # epochs since each was 0
+    figures: Any  # one `_FIGURES`
 
 
 class DopplerSearch:
@@ -52,30 +58,30 @@ class DopplerSearch:
     """
 
     def __init__(self, wavelength_m: float, duration_s: float) -> None:
-        self._duration_s, self._level, self._disputes = duration_s, 0.0, 0
+        self._duration_s = duration_s
         self._half = math.ceil(_STEPS_PER_LOBE * duration_s * 1e3 / 4)
-        size = (2 * _BANDS + 1) * 2 * self._half
-        self._evidence = _Evidence(np.zeros(size, np.float32), np.zeros(size, np.int64))
         self.step_mps = _BAND_HZ / 2 / self._half * wavelength_m
-        # (satellite, range rate), if several satellites peak off their replicas for longer than a step lasts.
-        self.disputed: FloatArray | None = None
+        size = (2 * _BANDS + 1) * 2 * self._half
+        figures = np.array([(self.step_mps, self._half, 0.0, 0, 0)], _FIGURES)[0]
+        self.evidence = Evidence(np.zeros(size, np.float32), np.zeros(size, np.int64), figures)
 
     def find(self, channels: Channels, table: Table) -> tuple[float, float] | None:
+        """`look`, and then `take_shift`."""
+        return self.take_shift() if look(channels, table, self.evidence) else None
+
+    def take_shift(self) -> tuple[float, float] | None:
         """The change of drift in m/s that the signals ask for, and for how long they have."""
-        steps, self._level, off_peak = _look(
-            channels, table, self.step_mps, self._half, self._level, self._evidence
-        )
-        self._disputes = self._disputes + 1 if off_peak >= 2 else 0
-        self.disputed = None
-        if self._disputes >= 2:
-            self.disputed = doppler_power(channels, table, self.step_mps, self._half, 0)[:, :0:-1].astype(
-                float
-            )
-        if not steps:
+        sums, ages, figures = self.evidence
+        if not (steps := int(figures["shift"])):
             return None
-        self._evidence.sums[:] = 0
-        epochs = self._evidence.ages.item(len(self._evidence.ages) // 2 + steps)
-        return -steps * self.step_mps, epochs * self._duration_s
+        sums[:] = 0
+        return -steps * self.step_mps, ages.item(len(ages) // 2 + steps) * self._duration_s
+
+    def disputed(self, channels: Channels, table: Table) -> FloatArray | None:
+        """Powers as (satellite, range rate), if several satellites keep peaking off their replicas."""
+        if self.evidence.figures["disputes"] < _LEAST_DISPUTES:
+            return None
+        return doppler_power(channels, table, self.step_mps, self._half, 0)[:, :0:-1].astype(float)
 
     def guess_edge(self, channels: Channels, table: Table, edges_ms: range) -> None:
         """Gives rows that share an unknown bit edge the one with which they peak highest, at any Doppler."""
@@ -185,9 +191,9 @@ def _compare(power: FloatArray) -> tuple[FloatArray, float, int]:
 
 
 @inner_kernel
-def _gather(evidence: _Evidence, gain: FloatArray) -> int:
+def _gather(evidence: Evidence, gain: FloatArray) -> int:
     """Page's cumulative sum for each offset. Gives the best offset that is past its threshold, or 0."""
-    sums, ages = evidence
+    sums, ages, _ = evidence
     middle, first = len(sums) // 2, (len(sums) - len(gain)) // 2
     for k in range(first):
         sums[k] = sums[len(sums) - 1 - k] = ages[k] = ages[len(sums) - 1 - k] = 0
@@ -202,15 +208,17 @@ def _gather(evidence: _Evidence, gain: FloatArray) -> int:
     return best - middle
 
 
-@vector_kernel
-def _look(
-    channels: Channels, table: Table, step_mps: float, half: int, before: float, evidence: _Evidence
-) -> tuple[int, float, int]:
-    """In the middle band; and in all, if the signals are weak or far below their level `before`.
+@short_vector_kernel
+def look(channels: Channels, table: Table, evidence: Evidence) -> bool:
+    """In the middle band; and in all, if the signals are weak or far below their last level.
 
-    Gives the shift that has won, or 0; the summed SNR at the replicas; and the rows that peak elsewhere.
+    True if a shift has won, or the satellites' own peaks dispute their replicas.
     """
-    gain, level, off_peak = _compare(doppler_power(channels, table, step_mps, half, 0))
-    if level < max(_STRONG_SNR, _FALLEN * before):
-        gain = _compare(doppler_power(channels, table, step_mps, half, _BANDS))[0]
-    return _gather(evidence, gain), level, off_peak
+    figures = evidence.figures
+    gain, level, off_peak = _compare(doppler_power(channels, table, figures.step_mps, figures.half, 0))
+    if level < max(_STRONG_SNR, _FALLEN * figures.level):
+        gain = _compare(doppler_power(channels, table, figures.step_mps, figures.half, _BANDS))[0]
+    figures.level = level
+    figures.disputes = figures.disputes + 1 if off_peak >= 2 else 0
+    figures.shift = _gather(evidence, gain)
+    return bool(figures.shift or figures.disputes >= _LEAST_DISPUTES)

@@ -16,7 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from ..numerics.arrays import ComplexArray, IntArray, kernel
+from ..numerics.arrays import SHORT_WORK_SAMPLES, ComplexArray, IntArray, kernel, short_kernel
 from ..numerics.integer_code import greatest, integers, least, new_total, store_samples
 from ..numerics.numba_internals import cgutils
 from ..numerics.vector_code import FUSE, INDEX, LANES, ZERO, constant, spread, vector_at, vector_code
@@ -84,13 +84,24 @@ def _gain(rms: float) -> float:
     return _FULL_SCALE / (_CLIP_OVER_RMS * rms) if rms else 1.0
 
 
-@kernel
 def quantise(samples: ComplexArray, padding: int) -> Quantised:
     """With `padding` zeros on either side. If any sample is not finite, nor is `unit`.
 
     It takes one pass, unless the first samples mislead as to the RMS. There must be at least LANES.
     """
     values = np.empty(2 * len(samples) + 4 * padding, np.int16)
+    run = _quantise_briefly if len(samples) < SHORT_WORK_SAMPLES else _quantise
+    return Quantised(values, *run(samples, padding, values))
+
+
+@short_kernel
+def _quantise_briefly(samples: ComplexArray, padding: int, values: IntArray) -> tuple[float, float]:
+    return _quantise(samples, padding, values)
+
+
+@kernel
+def _quantise(samples: ComplexArray, padding: int, values: IntArray) -> tuple[float, float]:
+    """Fills in the values of a `Quantised`, and gives its other fields."""
     for n in range(2 * padding):
         values[n] = values[len(values) - 1 - n] = 0
     out = values[2 * padding :]
@@ -100,4 +111,4 @@ def quantise(samples: ComplexArray, padding: int) -> Quantised:
         guess, peak = rms, _convert(samples, _gain(rms), out)[1]
     most = _MOST_WIPED * _PRODUCT_DIVISOR / (math.sqrt(2) * max(peak, 1))
     amplitude = np.floor(min(most - 1, _FULL_SCALE))  # less the carrier's own rounding
-    return Quantised(values, amplitude, _PRODUCT_DIVISOR / (amplitude * _gain(guess)))
+    return amplitude, _PRODUCT_DIVISOR / (amplitude * _gain(guess))

@@ -2,7 +2,7 @@
 """From the sums of the rows that follow one fix to their curves, and what the table learns on the way."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..numerics.arrays import FloatArray, inner_kernel, kernel, short_kernel
 from ..numerics.chance import evidence_for, sigmas_for
 from .cn0 import learn_usual_cn0, update_cn0
 from .curves import Curves, fold
+from .doppler_search import Evidence, look
 from .edges import follow_edges
 from .leaks import Transmitters, allow_for_leak_bias, subtract_leaks
 from .phase_jumps import jump_evidence
@@ -30,12 +31,10 @@ _STEPPED_SIGMAS = sigmas_for(1e-5)
 EDGE_NEWS = 1  # see `EDGES`
 VANISHED = 2  # nearly all signals, at once
 COLLAPSED = 4  # the signals together have just fallen far below their best
+OFF_DOPPLER = 8  # see `look`. Nothing else has been done, as the epoch may have to be correlated again
 
 _RECEPTION = np.dtype(
     [
-        ("is_real", "?"),  # the samples
-        ("is_centre_rough", "?"),
-        ("learns_levels", "?"),
         ("clock_s", "f8"),  # at the middle of the last epoch
         ("level", "f8"),  # the rows' SNRs, added up
         ("best_level", "f8"),  # since it last collapsed
@@ -46,8 +45,19 @@ _RECEPTION = np.dtype(
 )
 
 
+class Conditions(NamedTuple):
+    """Of one epoch."""
+
+    clock_s: float  # at its middle
+    duration_s: float
+    is_real: bool  # the samples
+    is_centre_rough: bool
+    checks_doppler: bool
+    learns_levels: bool
+
+
 def new_reception() -> Any:
-    """What `reduce_sums` must know of a lock, and keeps for it."""
+    """What `reduce_sums` keeps for a lock."""
     return np.zeros(1, _RECEPTION)[0]
 
 
@@ -119,19 +129,22 @@ def _has_collapsed(reception: Any) -> bool:
 def reduce_sums(
     channels: Channels,
     sums: Sums,
+    doppler: Evidence,
     edges: Channels,
     transmitters: Transmitters,
     pulses: FloatArray,
     reception: Any,
-    epoch_s: tuple[float, float],
+    conditions: Conditions,
     curves: Curves,
-) -> int:
-    """Fills in the curves, and gives the flags. `epoch_s` is the epoch's middle and its length."""
-    clock_s, duration_s = epoch_s
+) -> tuple[int, float]:
+    """Fills in the curves. Gives the flags, and the carriers' evidence of a jump."""
+    if conditions.checks_doppler and look(channels, sums.ranging, doppler):
+        return OFF_DOPPLER, 0.0
+    clock_s, duration_s = conditions.clock_s, conditions.duration_s
     flags = EDGE_NEWS * follow_edges(channels, sums.ranging, edges)
     wipe_off(channels, sums)
     store_symbols(channels, sums, clock_s)
-    if reception.is_centre_rough:
+    if conditions.is_centre_rough:
         _take_highest_peaks(channels, sums, pulses, curves)
     subtract_leaks(channels, transmitters, clock_s, duration_s)
     reception.power, has_vanished = _check_powers(channels)
@@ -145,11 +158,11 @@ def reduce_sums(
     for channel in channels:
         reception.level += channel.snr
         channel.lacks_doppler, channel.is_counterfeit = has_stepped, False
-    if reception.is_real:
+    if conditions.is_real:
         _allow_for_images(channels, curves, duration_s)
-    if reception.learns_levels:
+    if conditions.learns_levels:
         learn_usual_cn0(channels, duration_s)
     evidence = jump_evidence(channels, abs(clock_s - reception.clock_s))
     reception.carrier_evidence = max(reception.carrier_evidence, 0.0) + evidence
     reception.clock_s = clock_s
-    return flags | COLLAPSED * _has_collapsed(reception)
+    return flags | COLLAPSED * _has_collapsed(reception), reception.carrier_evidence

@@ -2,6 +2,7 @@
 """The correlation values at all sampling points, for all satellites: the paper's z."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from .sampling import Design
 from .shape import Shape
 
 _Values = tuple[ComplexArray, ComplexArray]  # at the position points, and at the velocity points
+_NO_ROWS, _NO_FIGURES = np.zeros((0, 0), np.complex64), np.zeros(0)
+_NO_CURVES = Curves(_NO_ROWS, _NO_FIGURES, 0.0, _NO_ROWS, _NO_FIGURES, _NO_FIGURES, _NO_FIGURES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,14 @@ class Layout:
     epsilon: tuple[float, ...]  # the regularisation that suits each
 
 
+class Sampling(NamedTuple):
+    """What `sample` reads and fills. The curves have no rows if the values are known."""
+
+    curves: Curves
+    offsets: tuple[FloatArray, FloatArray]
+    values: _Values
+
+
 class Bank:
     """One epoch's values, (satellite, point), with the data bits wiped off.
 
@@ -39,9 +50,18 @@ class Bank:
 
     @property
     def values(self) -> _Values:
-        if isinstance(known := self._values, Curves):
-            known = self._values = sample_bank(known, self.layout)
-        return known
+        sampling = self.deferred()
+        if sampling.curves is not _NO_CURVES:
+            sample(sampling)
+        return sampling.values
+
+    def deferred(self) -> Sampling:
+        """For a kernel that calls `sample` before anything else reads the values."""
+        offsets = self.layout.range_offsets_m, self.layout.rate_offsets_mps
+        if not isinstance(known := self._values, Curves):
+            return Sampling(_NO_CURVES, offsets, known)
+        self._values = np.empty(offsets[0].shape, np.complex64), np.empty(offsets[1].shape, np.complex64)
+        return Sampling(known, offsets, self._values)
 
     @property
     def position_values(self) -> ComplexArray:
@@ -52,14 +72,8 @@ class Bank:
         return self.values[1]
 
 
-def sample_bank(curves: Curves, layout: Layout) -> _Values:
-    offsets = layout.range_offsets_m, layout.rate_offsets_mps
-    values = np.empty(offsets[0].shape, np.complex64), np.empty(offsets[1].shape, np.complex64)
-    _sample(curves, offsets, values)
-    return values
-
-
 @kernel
-def _sample(curves: Curves, offsets: tuple[FloatArray, FloatArray], values: _Values) -> None:
+def sample(sampling: Sampling) -> None:
+    curves, offsets, values = sampling
     interpolate(curves, offsets[0], values[0])
     transform(curves, offsets[1], values[1])

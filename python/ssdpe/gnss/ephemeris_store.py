@@ -161,10 +161,13 @@ class EphemerisStore:
         raised = [] if self._ignores_health else [each for each, own in self._collectors.items() if own.alert]
         return {each for each in raised if each in self.satellites}
 
+    @property
+    def known_prns(self) -> set[int]:
+        """Of the satellites that have an ephemeris, of any age."""
+        return {each.prn for each in self.given.ephemerides} | self._decoded.keys()
+
     def knows(self, system: System) -> bool:
-        """Whether any of its satellites has an ephemeris, of any age."""
-        prns = {each.prn for each in self.given.ephemerides} | self._decoded.keys()
-        return any(each.prn in prns for each in system.satellites)
+        return not self.known_prns.isdisjoint(each.prn for each in system.satellites)
 
     def usable(self, time: GpsTime) -> dict[Satellite, Ephemeris]:
         return {satellite: record for satellite, record in self.records(time).items() if record.usable}

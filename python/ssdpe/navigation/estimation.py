@@ -11,13 +11,13 @@ from ..numerics.arrays import FloatArray
 from .answer_check import AnswerCheck
 from .answers import take_answer
 from .domains import NAMES, Domain, blank_domain
-from .echoes import echo_search, look_for_echoes
+from .echoes import allow_echoes, echo_search, look_for_echoes
 from .epoch import Epoch
 from .integrity import Fault, judge
 from .measuring import NO_PEAKS, measure, residuals_of
 from .searching import Estimator, Posed
 from .side_peaks import is_on_side_peak, main_peaks, towards_peaks
-from .steps import fit
+from .steps import Fitting
 
 _MEASURED = ("ranges", "Dopplers")
 
@@ -37,6 +37,7 @@ class DomainSolver:
 
     model: Model
     domain: Domain
+    fitting: Fitting
     path: FloatArray  # (step, unknown), from the start to the estimate
     correlations: int
 
@@ -57,6 +58,11 @@ class DomainSolver:
             channels, self._kind, self.model, duration_s, self._calm, self._models_echoes
         )
         self.domain = blank_domain(channels, self._kind, duration_s)
+        self.fitting = Fitting(self._data, self.domain, self._echoes)
+
+    def take_fit(self, steps: int) -> None:
+        """In place of `estimate`, where `fit` has found nothing amiss."""
+        self.path, self.correlations = self.domain.path[:steps], self.model.offsets.size
 
     def estimate(
         self, channels: Channels, epoch: Epoch, is_first: bool, exclusions_left: int
@@ -67,20 +73,12 @@ class DomainSolver:
         """
         assert epoch.output
         bank, domain = epoch.output.bank, self.domain
-        values = bank.values[self._kind != RANGE]
-        start = domain.problem.prior.mean
-        if is_first or self._search:
-            whiten(self._data, values, bank.noise)
-            start = self._first_start() if is_first else start
-        if self._search:
-            agree = self._attempt(channels, epoch, start)
-        else:
-            steps, is_sound = fit(channels, self._data, domain, self._echoes, values, bank.noise, start)
-            self.path, self.correlations = domain.path[: max(steps, 1)], values.size if steps else 0
-            if is_sound:
-                return None
-            agree = self._attempt(channels, epoch, start)
-        return self._conclude(channels, epoch, agree, exclusions_left)
+        whiten(self._data, bank.values[self._kind], bank.noise)
+        start = self._first_start() if is_first else domain.problem.prior.mean
+        if not self._search:
+            allow_echoes(channels, self._data, domain, self._echoes, start)
+            self.correlations = self.model.offsets.size
+        return self._conclude(channels, epoch, self._attempt(channels, epoch, start), exclusions_left)
 
     def _first_start(self) -> FloatArray:
         domain, centre = self.domain, self.domain.centre

@@ -4,7 +4,6 @@
 import math
 from dataclasses import replace
 from functools import lru_cache
-from itertools import compress
 
 import numpy as np
 
@@ -49,9 +48,10 @@ def make_fix(
 
 
 @lru_cache(4)
-def count_satellites(layout: Layout, used: bytes) -> dict[str, int]:
-    """The fields of a fix that count them."""
-    names = [each.system.name for each in set(compress(layout.satellites, used))]
+def count_satellites(layout: Layout, uses: tuple[int, ...]) -> dict[str, int]:
+    """The fields of a fix that count them, from each row's `use`."""
+    used = {satellite for satellite, use in zip(layout.satellites, uses) if use == USED}
+    names = [each.system.name for each in used]
     return {"n_sats": len(names)} | {f"n_{each.name}": names.count(each.name) for each in SYSTEMS}
 
 

@@ -1,18 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The solver's ordinary epoch: `prepare`, `fit` for each domain, and `fuse`. They work in place."""
+"""The solver's ordinary epoch, `solve_epoch`: `prepare`, `fit` for each domain, and `fuse`, all in place."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..dpe.bank import Sampling, sample
 from ..dpe.solver import MOST_ITERATIONS, Data, levenberg_marquardt, whiten
 from ..gnss.channels import RANGE, RATE, Channels
 from ..gnss.geodesy import enu_axes, geodetic
 from ..numerics.arrays import ComplexArray, FloatArray, kernel, short_kernel
 from ..numerics.linear import add_scaled, dot
 from .answers import update_as_stated
-from .domains import Domain, pose
+from .domains import KNOWN_ERRORS, Domain, pose
 from .echoes import EchoSearch, allow_echoes, look_for_echoes
 from .figures import allow_for_misjudging, fill_figures, hdop
 from .filter import Filter, from_centre, hold_height, learn_oscillator, predict, release, update
@@ -40,6 +41,18 @@ _MEMORY = np.dtype(
 )
 
 
+class Fitting(NamedTuple):
+    """All that `fit` keeps for one domain."""
+
+    data: Data
+    domain: Domain
+    echoes: EchoSearch
+
+
+# Satellites that are used and not found faulty; the `time_evidence`; steps of position and clock, in m.
+Fused = tuple[int, float, float, float]
+
+
 def new_memory(is_robust: bool) -> Any:
     """What the steps must know of the solver, and keep between epochs."""
     memory = np.zeros(1, _MEMORY)[0]
@@ -57,7 +70,7 @@ def carry_forward(fusion: Filter, centre: State) -> FloatArray:
     return axes
 
 
-@kernel
+@short_kernel
 def prepare(
     channels: Channels, fusion: Filter, centre: State, domains: tuple[Domain, Domain], memory: Any
 ) -> tuple[int, int]:
@@ -75,34 +88,31 @@ def prepare(
     return counts
 
 
-@kernel
-def fit(
-    channels: Channels,
-    data: Data,
-    domain: Domain,
-    echoes: EchoSearch,
-    values: ComplexArray,
-    noise: float,
-    start: FloatArray,
-) -> tuple[int, bool]:
-    """Algorithm 1 and the residual test.
+@short_kernel
+def fit(channels: Channels, fitting: Fitting, values: ComplexArray, noise: float, is_first: bool) -> int:
+    """Algorithm 1 and the residual test. A lock's first fit starts from the centre, others from the prior.
 
-    Gives the steps in `domain.path`, or 0 if no satellite has any weight; and whether the fit is sound.
+    Gives the steps in `domain.path`; or 0 if the test fails, a side peak may be taken, or no row counts.
     """
+    data, domain, echoes = fitting
+    if not dot(domain.problem.weights, domain.problem.weights) or (is_first and domain.side_peak):
+        return 0
+    start = domain.problem.prior.mean
+    if is_first:
+        start = np.zeros(len(start))
+        start[KNOWN_ERRORS] = 1.0
     whiten(data, values, noise)
     allow_echoes(channels, data, domain, echoes, start)
     found = levenberg_marquardt(data, domain.problem, start, MOST_ITERATIONS)
+    if not measure(channels, data, domain, found, NO_PEAKS.copy()):
+        return 0
+    if is_on_side_peak(data, domain.problem, found, domain.side_peak):
+        return 0
+    look_for_echoes(channels, data, domain, echoes, found.state)
     for step in range(len(found.path)):
         for i in range(len(start)):
             domain.path[step, i] = found.path[step, i]
-    if not measure(channels, data, domain, found, NO_PEAKS.copy()):
-        return len(found.path), False
-    if not dot(domain.problem.weights, domain.problem.weights):
-        return 0, True
-    if is_on_side_peak(data, domain.problem, found, domain.side_peak):
-        return len(found.path), False
-    look_for_echoes(channels, data, domain, echoes, found.state)
-    return len(found.path), True
+    return len(found.path)
 
 
 @short_kernel
@@ -149,11 +159,10 @@ def fuse(
     last: State,
     memory: Any,
     figures: FloatArray,
-) -> tuple[int, float, float, float]:
+) -> Fused:
     """Updates the filter with both domains' offsets, and learns from the residuals.
 
-    `figures` become those of `fill_figures`, and HDOP. Gives the satellites that are used and not found
-    faulty; the `time_evidence`; and the steps of position and clock since `last`.
+    `figures` become those of `fill_figures`, and HDOP. The steps that it gives are since `last`.
     """
     position, velocity = domains[RANGE], domains[RATE]
     of_time = time_evidence(channels, position, fusion.mean[DRIFT] + fusion.mean[DIVERGENCE])
@@ -174,3 +183,33 @@ def fuse(
         _fill_residuals(channels, fusion, centre, domain)
         follow_residuals(channels, fusion, domain.kind, memory)
     return sound, of_time, moved_m, jump_m
+
+
+@kernel
+def solve_epoch(
+    channels: Channels,
+    fusion: Filter,
+    centre: State,
+    fittings: tuple[Fitting, Fitting],
+    sampling: Sampling,
+    noise: float,
+    last: State,
+    memory: Any,
+    figures: FloatArray,
+    least_used: int,
+) -> tuple[tuple[int, int], tuple[int, int], Fused]:
+    """Gives the results of `prepare`, of each `fit`, and of `fuse`.
+
+    It stops after `prepare` with fewer than `least_used` satellites, and after a `fit` that gives 0.
+    The steps that it has left out give zeros.
+    """
+    domains = fittings[RANGE].domain, fittings[RATE].domain
+    sample(sampling)
+    values, is_first = sampling.values, math.isnan(last.clock_s)
+    present, used = prepare(channels, fusion, centre, domains, memory)
+    by_range = fit(channels, fittings[RANGE], values[RANGE], noise, is_first) if used >= least_used else 0
+    by_rate = fit(channels, fittings[RATE], values[RATE], noise, is_first) if by_range else 0
+    fused = (0, 0.0, 0.0, 0.0)
+    if by_rate:
+        fused = fuse(channels, fusion, centre.vector, domains, last, memory, figures)
+    return (present, used), (by_range, by_rate), fused

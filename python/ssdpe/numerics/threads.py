@@ -61,11 +61,13 @@ def ask_for_help(threads: int, call: Callable[[], None]) -> None:
     Each call must take work from a common stock, and do nothing once that is empty, however late it comes.
     A `second_core` is asked first: it helps between its own jobs, where another thread would displace them.
     """
-    helpers, workers = min(threads, all_cores()) - 1, _workers[-1:]
-    if helpers > 0 and workers:
-        workers[0].put(call)
-    if helpers > len(workers):
-        _on_other_cores(helpers - len(workers), call)
+    if threads < 2 or _keeps_to_one.get():
+        return
+    workers = _workers[-1:]
+    for worker in workers:
+        worker.put(call)
+    if threads > 1 + len(workers):
+        _on_other_cores(min(threads, all_cores()) - 1 - len(workers), call)
 
 
 def map_together(threads: int, function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:

@@ -62,7 +62,10 @@ def _nested_like(values: Any, leaves: Iterator[Any]) -> Any:
 
 
 def own_function(emit: Callable[..., None]) -> Callable[..., None]:
-    """Keeps a loop out of its caller, where it would have to share the registers with much else."""
+    """Keeps a loop out of its caller, where it would have to share the registers with much else.
+
+    Nor is it unrolled: it makes so few turns that the code for the remainder would cost more than it saves.
+    """
 
     @wraps(emit)
     def call(builder: Any, *arguments: Any) -> None:
@@ -71,6 +74,7 @@ def own_function(emit: Callable[..., None]) -> Callable[..., None]:
         function = ir.Function(module, kind, module.get_unique_name(emit.__name__))
         function.linkage = "internal"
         function.attributes.add("noinline")
+        function.attributes.add("optsize")
         inner = ir.IRBuilder(function.append_basic_block())
         emit(inner, *_nested_like(list(arguments), iter(function.args)))
         inner.ret_void()

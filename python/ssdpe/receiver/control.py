@@ -33,7 +33,7 @@ from .layouts import Layouts
 from .losses import LossLog
 from .modes import Event, Mode
 from .search_plan import Attempt, SearchPlan
-from .second_pass import LateStart
+from .second_pass import LateStart, Listener
 from .settings import Settings
 from .spoofing import Threat
 from .tuner import TunerWatch
@@ -96,6 +96,8 @@ class Control:
         self._wants_proof = False  # of the time, since a discontinuity
         self._notes = hints.notes + settings.left_out(rate_hz, hints.navigation)
         self.late_start: LateStart | None = None  # the first fix, if it took the tracking channels to make it
+        self.has_second_pass = False  # whether one would follow a late start, and replace this one's rows
+        self._listener: Listener | None = None  # in place of a lock, until that pass
         self.t_s = 0.0  # of the epoch in hand, as a row's time
         self.polled_s = 0.0  # on the receiver's clock
         self.revision = 0
@@ -106,8 +108,7 @@ class Control:
         if set(satellites) != set(self.store.satellites):
             self.store.satellites = tuple(sorted(satellites))
             self._background = BackgroundAcquisition(satellites)
-            _, keys, tracked = self._table.loops
-            self._tracking.close([key for key, each in zip(keys, tracked) if each not in satellites])
+            self._tracking.keep_only(satellites)
             self.plan.hurry()
         self._shared = replace(self._shared, mask_deg=mask_deg)
         if self._vector:
@@ -178,7 +179,9 @@ class Control:
                 self._lose_lock()
             elif overdue_s >= _PATIENCE_S and self.mode is Mode.TRACKING:
                 self._on(Event.FIX_OVERDUE)
-        return self.mode is not Mode.TRACKING and self.plan.due(span.clock_s, self._tracking.promising)
+        if self.mode is Mode.TRACKING or self._listener:
+            return False
+        return self.plan.due(span.clock_s, self._tracking.promising)
 
     def search(self, span: Span) -> Attempt:
         """From the first sample of `span` on."""
@@ -190,7 +193,7 @@ class Control:
             self._bystanders.note(self.plan.searches.bystanders, span.clock_s)
         if fix:
             vector = self._begin(fix, span.clock_s)
-            if self.plan.heard_s:
+            if vector and self.plan.heard_s:
                 cn0_hz = {satellite: snr / SNR_S for satellite, snr in fix.snr.items()}
                 vector.recall(cn0_hz, self.plan.heard_s, self._epoch_s)
         elif not self._locked and self.plan.searches.found:
@@ -205,16 +208,24 @@ class Control:
             self.plan.remember(self._vector.sync.lock.origin, self._vector.centre)
         return bool(self._vector and self._vector.has_fix)
 
-    def _begin(self, fix: FirstFix, clock_s: float, has_waited: bool = False) -> VectorCorrelator:
-        """A new lock. `has_waited` says that it took the tracking channels to make the fix."""
-        is_timed_gap, before = self._was_announced and self._known.time, self._vector
-        start = start_from(fix, clock_s, self.plan.last_fix, is_timed_gap)
-        if before is None:
+    def _begin(self, fix: FirstFix, clock_s: float, has_waited: bool = False) -> VectorCorrelator | None:
+        """A new lock, if it is of use. `has_waited` says that the tracking channels made the fix."""
+        if self._vector is None:
             self._notes += tuple(self.plan.locator.wrong_hints(fix, clock_s))
             if has_waited or fix.is_timed:
-                is_unbroken = self._unbroken_since_s == 0
-                self.late_start = LateStart(fix, clock_s, self._signal.wavelength_m, is_unbroken)
-        elif not self._was_announced:
+                self.late_start = LateStart(
+                    fix, clock_s, self._signal.wavelength_m, self._unbroken_since_s == 0
+                )
+                # Given ephemerides may be out of date, which only a lock would notice.
+                if self.has_second_pass and not self.store.given.ephemerides:
+                    self._listener = Listener(self._tracking, self.store)
+                    return None
+        return self._lock_on(fix, clock_s)
+
+    def _lock_on(self, fix: FirstFix, clock_s: float) -> VectorCorrelator:
+        is_timed_gap, before = self._was_announced and self._known.time, self._vector
+        start = start_from(fix, clock_s, self.plan.last_fix, is_timed_gap)
+        if before and not self._was_announced:
             self._tuner.learn(before.start, start.state)
             with self.losses.on_probation():
                 self._join(self._confirmed or before, start)
@@ -305,6 +316,8 @@ class Control:
         self.plan.tracked = self._table.loops.satellites
         if vector := self._locked:
             self._tracking.retire(vector.predictor.out_of_use | self.store.alerted)
+        elif self._listener:
+            self._listener.poll()
         elif fix := self.plan.from_channels(self._tracking.observations(), span):
             self._begin(fix, span.middle_s, has_waited=True)
         elif self.plan.mirrored:
@@ -318,7 +331,7 @@ class Control:
         return self.plan.searches.offset_hz
 
     def _search_in_background(self, span: Span) -> None:
-        cn0_hz = self._tracking.cn0_hz()
+        cn0_hz = self._tracking.cn0_hz() | (self._listener.closed_cn0_hz if self._listener else {})
         absent: Collection[Satellite] = self.plan.searches.below_horizon
         if vector := self._locked:
             channels, _, predicted = self._table.vector

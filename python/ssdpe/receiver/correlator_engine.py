@@ -110,6 +110,10 @@ class CorrelatorEngine:
         ahead_s = self._attempt[1] if self._attempt else self._epoch_s
         return (self.stream.received - self.framer.begin) / self.stream.rate_hz - ahead_s
 
+    def expect_second_pass(self) -> None:
+        """After a cold start this pass then gives no fixes, and only goes on reading the message."""
+        self._control.has_second_pass = True
+
     def second_pass_hints(self, ended: bool) -> Hints | None:
         """Hints for a second pass after a late start, once they are complete or the samples have `ended`."""
         if ended and self.late_start and not self._second_pass:

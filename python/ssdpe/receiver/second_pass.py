@@ -2,15 +2,19 @@
 """What a late first fix or proof of the time says of the recording's beginning, for a second pass."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 
 from ..acquisition.first_fix import FirstFix
 from ..acquisition.hints import FASTEST_MPS, Hints
+from ..acquisition.tracking import TrackingChannels
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.ephemeris import NavigationData
+from ..gnss.ephemeris_store import EphemerisStore
 from ..gnss.geodesy import geodetic
 from ..gnss.gpstime import GpsTime
 from ..gnss.place import Place
+from ..gnss.systems import Satellite
 from ..navigation.epoch import Epoch
 from ..navigation.state import BIAS, DRIFT
 from .solver_engine import Solution
@@ -21,6 +25,7 @@ WAIT_FOR_SYSTEMS_S = 35.0  # by then any message has come round once
 WAIT_FOR_EPHEMERIDES_S = 38.0  # the search for the bit edge, a subframe that was begun, and a whole frame
 _EXACT_S = 1e-4  # one sigma of a time that leaves no doubt about the millisecond
 _WAIT_FOR_TIME_S = 20.0  # three subframes
+_READERS = 2  # of each system's common pages: one, and another in case that is blocked
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,25 @@ class LateStart:
             offset_hz=-drift_mps / self.wavelength_m,
             notes=notes,
         )
+
+
+class Listener:
+    """Between a cold start's first fix and the second pass, the only task is to hear more of the message."""
+
+    def __init__(self, tracking: TrackingChannels, store: EphemerisStore) -> None:
+        self._tracking, self._store = tracking, store
+        self.closed_cn0_hz: dict[Satellite, float] = {}
+
+    def poll(self) -> None:
+        """Closes the channels whose ephemeris has been read, but for each system's strongest."""
+        cn0_hz, known = self._tracking.cn0_hz(), self._store.known_prns
+        ranks: Counter[str] = Counter()
+        for satellite in sorted(cn0_hz, key=cn0_hz.__getitem__, reverse=True):
+            if satellite.prn in known:
+                ranks[satellite.system.name] += 1
+                if ranks[satellite.system.name] > _READERS:
+                    self.closed_cn0_hz[satellite] = cn0_hz[satellite]
+        self._tracking.keep_only(cn0_hz.keys() - self.closed_cn0_hz.keys())
 
 
 class StartTime:

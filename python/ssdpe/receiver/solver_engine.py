@@ -30,7 +30,7 @@ from ..navigation.reports import count_satellites, describe_satellites, make_fix
 from ..navigation.satellite_table import SATELLITE_ROW, SatelliteTable, satellite_table
 from ..navigation.searching import Estimator, Posed, search_grid
 from ..navigation.state import BIAS, DIVERGENCE, DRIFT, LASTING, SIZE, TIME, VELOCITY, State
-from ..navigation.steps import carry_forward, fuse, new_memory, prepare
+from ..navigation.steps import Fused, carry_forward, fuse, new_memory, solve_epoch
 from ..navigation.time_check import TimeCheck
 from ..numerics.arrays import BoolArray, FloatArray
 from .acceptance import (
@@ -116,7 +116,8 @@ class SolverEngine:
         self.hindsight = Hindsight() if filter == "smooth" else None
         self._grid, self._uses_bank = grid, bool(estimator) or not (baseline or grid)
         search = estimator or baseline or (partial(search_grid, grid) if grid else None)
-        self.models_echoes = models_echoes and search is None
+        self._searches = search is not None
+        self.models_echoes = models_echoes and not self._searches
         self._position, self._velocity = (
             DomainSolver(kind, search, bool(estimator), self.models_echoes) for kind in (RANGE, RATE)
         )
@@ -175,12 +176,10 @@ class SolverEngine:
         return REFUSAL if is_attacked and trust.count_direct(self._channels) <= LEAST_SATELLITES else ""
 
     def _solve(self, epoch: Epoch, output: CorrelatorOutput) -> Solution:
-        fusion, present = self._estimate(epoch, output)
+        fusion = self._take_in(output)
         channels, figures = self._channels, self._figures
         last, last_sigma_m = self._last or (_NO_STATE, math.nan)
-        used, of_time, moved_m, jump_m = fuse(
-            channels, fusion, output.centre.vector, self._domains, last, self._memory, figures
-        )
+        present, (used, of_time, moved_m, jump_m) = self._estimate(epoch, output, fusion, last)
         if used < present and trust.count_faulty(channels) > max(present / 3, 1):
             self._filter, self._last = None, None  # it is likelier that the filter has strayed
             raise NoFix("too many satellites seem faulty, so the filter begins anew")
@@ -188,7 +187,7 @@ class SolverEngine:
             self._keep_answers(output, fusion)
         unaided_m = self._apply_aids(epoch.t_s, fusion) if self._is_aided else 0.0
         state = State(output.centre.clock_s, fusion.mean[:SIZE].copy())
-        counts = count_satellites(output.bank.layout, (channels["use"] == trust.USED).tobytes())
+        counts = count_satellites(output.bank.layout, tuple(channels["use"].tolist()))
         correlations = self._position.correlations + self._velocity.correlations
         most_sigma_m = self._most_sigma_m or (STREET_SIGMA_M if self._memory["is_street"] else OPEN_SIGMA_M)
         limits = most_sigma_m, channels["range_sigma_m"].tolist()
@@ -213,17 +212,45 @@ class SolverEngine:
             self._filter = self.hindsight.estimated(epoch.t_s, fusion, figures, row if is_open else None)
         return Solution(fix, steering, True)
 
-    def _estimate(self, epoch: Epoch, output: CorrelatorOutput) -> tuple[Filter, int]:
-        """Both domains, after any fault is removed. Also counts the signals present."""
-        fusion = self._take_in(output)
-        channels, is_first = self._channels, self._last is None
-        present, used = prepare(channels, fusion, output.centre, self._domains, self._memory)
+    def _estimate(
+        self, epoch: Epoch, output: CorrelatorOutput, fusion: Filter, last: State
+    ) -> tuple[int, Fused]:
+        """Both domains, fused after any fault is removed. Also counts the signals present."""
+        channels, centre, bank = self._channels, output.centre, output.bank
+        (present, used), steps, fused = solve_epoch(
+            channels,
+            fusion,
+            centre,
+            self._fittings,
+            bank.deferred(),
+            bank.noise,
+            last,
+            self._memory,
+            self._figures,
+            len(channels) + 1 if self._searches else LEAST_SATELLITES,
+        )
+        if steps[RANGE]:
+            self._position.take_fit(steps[RANGE])
+        if steps[RATE]:
+            self._velocity.take_fit(steps[RATE])
+            return present, fused
         # Fewer still keep a running filter on the peaks, so that fixes return with the satellites.
         if used < LEAST_SATELLITES and not (used and self._can_hold_lock(output)):
             raise NoFix(too_few(present, used))
         # If more than a third seem to be at fault, it is likelier that the rest are wrong.
         exclusions_left = max(used - math.ceil(present * 2 / 3), 0)
-        range_fault = self._position.estimate(channels, epoch, is_first, exclusions_left)
+        self._estimate_the_rest(epoch, output, fusion, bool(steps[RANGE]), exclusions_left)
+        return present, fuse(
+            channels, fusion, centre.vector, self._domains, last, self._memory, self._figures
+        )
+
+    def _estimate_the_rest(
+        self, epoch: Epoch, output: CorrelatorOutput, fusion: Filter, has_position: bool, exclusions_left: int
+    ) -> None:
+        """The domains that `solve_epoch` has left: to a search, or for a fault or a side peak."""
+        channels, is_first, range_fault = self._channels, self._last is None, None
+        if not has_position:
+            range_fault = self._position.estimate(channels, epoch, is_first, exclusions_left)
         if range_fault is not None:
             self._exclude(output, fusion, range_fault)
         rate_fault = self._velocity.estimate(channels, epoch, is_first, exclusions_left)
@@ -232,7 +259,6 @@ class SolverEngine:
             self._begin_paths(fusion, RATE, left_out)
         if range_fault is not None or rate_fault is not None:
             _forget_faulty(fusion, range_fault or Fault.NONE, rate_fault or Fault.NONE)
-        return fusion, present
 
     def _can_hold_lock(self, output: CorrelatorOutput) -> bool:
         is_running = self._last is not None and self._memory["is_filtered"]
@@ -303,6 +329,7 @@ class SolverEngine:
         for solver in (self._position, self._velocity):
             solver.lay_out(self._layout, self._channels, output.duration_s)
         self._domains = self._position.domain, self._velocity.domain
+        self._fittings = self._position.fitting, self._velocity.fitting
 
     def _restart_filter(self, output: CorrelatorOutput) -> Filter:
         self._filter = new_filter(output.centre, self._dynamics, len(self._channels))

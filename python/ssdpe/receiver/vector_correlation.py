@@ -13,7 +13,15 @@ from ..correlator.cn0 import recall_powers, settled_cn0_hz
 from ..correlator.curves import Curves
 from ..correlator.doppler_search import FAR_EVIDENCE, DopplerSearch
 from ..correlator.leaks import Transmitters
-from ..correlator.reduction import COLLAPSED, EDGE_NEWS, VANISHED, new_reception, reduce_sums
+from ..correlator.reduction import (
+    COLLAPSED,
+    EDGE_NEWS,
+    OFF_DOPPLER,
+    VANISHED,
+    Conditions,
+    new_reception,
+    reduce_sums,
+)
 from ..correlator.sums import SectionCorrelator
 from ..correlator.table import Correlator
 from ..correlator.window import pulse_table
@@ -97,7 +105,8 @@ class VectorCorrelator:
         recall_powers(channels, [cn0_hz.get(each, 0.0) for each in satellites], heard_s, duration_s)
 
     def forget_carriers(self) -> None:
-        self._shared.table.vector.channels["phase_covariance"] = self._reception["carrier_evidence"] = 0.0
+        self._shared.table.vector.channels["phase_covariance"] = 0.0
+        self._carrier_evidence = self._reception["carrier_evidence"] = 0.0
         if self.observer:
             self.observer.interrupt()
 
@@ -120,17 +129,16 @@ class VectorCorrelator:
         shared, centre = self._shared, self._centre_at(span.middle_s)
         if (correlator := self._sum(centre, span)) is None:
             return None
-        if (strayed_m := self._retune(centre, correlator)) is not None:
-            if self.observer:
-                self.observer.interrupt()
-            self._sum(centre, span)
-        section, curves = correlator.section, correlator.curves.another()
-        channels = section.channels
-        self._reduce(correlator, span, curves)
+        channels, curves, strayed_m = correlator.section.channels, correlator.curves.another(), None
+        checks_doppler = not shared.spoofing.follows_true_peaks
+        if self._way_back or not self._reduce(correlator, span, curves, checks_doppler):
+            if (strayed_m := self._retune(centre, correlator)) is not None:
+                self._sum(centre, span)
+            self._reduce(correlator, span, curves, checks_doppler=False)
         if shared.rounding.is_possible:
             self._allow_for_rounding(channels, curves, span)
         noise = channels["noise"].item(0)
-        bank = Bank(shared.layouts.get(section, span), curves, noise)
+        bank = Bank(shared.layouts.get(correlator.section, span), curves, noise)
         self._watch_for_spoofing(channels, curves, noise, span)
         output = CorrelatorOutput(
             self.sync.lock,
@@ -142,7 +150,7 @@ class VectorCorrelator:
             strayed_m,
             None,
             shared.spoofing.refusal or _UNSETTLED * bool(self._presence),
-            float(self._reception["carrier_evidence"]),
+            self._carrier_evidence,
         )
         if self.observer:
             self.observer.add(output, channels, correlator.sums)
@@ -176,25 +184,55 @@ class VectorCorrelator:
         self.sync.prepare(correlator, span)
         return correlator if correlator.correlate(span, self.sync.code_phases_ms) else None
 
-    def _reduce(self, correlator: SectionCorrelator, span: Span, curves: Curves) -> None:
-        """Also reports what the powers, the bit edges and the carriers show of a discontinuity."""
-        reception, channels = self._reception, correlator.section.channels
-        reception["is_real"], reception["is_centre_rough"] = span.real, self.centre is self.start
-        reception["learns_levels"] = not self._shared.spoofing.is_attacked
-        epoch_s = span.middle_s, span.duration_s
-        edges, transmitters = self.sync.edges, self._shared.transmitters
-        flags = reduce_sums(
-            channels, correlator.sums, edges, transmitters, pulse_table(), reception, epoch_s, curves
+    def _reduce(
+        self, correlator: SectionCorrelator, span: Span, curves: Curves, checks_doppler: bool
+    ) -> bool:
+        """False, with nothing done, if the replicas may be on a false Doppler lock.
+
+        Also reports what the powers, the bit edges and the carriers show of a discontinuity.
+        """
+        shared, reception, search = self._shared, self._reception, self._search_for(correlator)
+        if checks_doppler and self.sync.open_edges:
+            self._guess_edges(search)
+        is_rough, learns_levels = self.centre is self.start, not shared.spoofing.is_attacked
+        flags, self._carrier_evidence = reduce_sums(
+            correlator.section.channels,
+            correlator.sums,
+            search.evidence,
+            self.sync.edges,
+            shared.transmitters,
+            pulse_table(),
+            reception,
+            Conditions(span.middle_s, span.duration_s, span.real, is_rough, checks_doppler, learns_levels),
+            curves,
         )
+        if flags == OFF_DOPPLER:
+            return False
         self.has_collapsed = bool(flags & COLLAPSED)
         if flags & VANISHED:
-            self._shared.report(SUSPECTED_JOIN)
+            shared.report(SUSPECTED_JOIN)
         elif self._presence:
             self._settle_position(float(reception["power"]))
         if flags & EDGE_NEWS:
             self.sync.take_edge_news(correlator)
-        if reception["carrier_evidence"] >= SUSPECTED:
-            self._shared.report(OF_JUMP[jump_for(reception["carrier_evidence"])])
+        if self._carrier_evidence >= SUSPECTED:
+            shared.report(OF_JUMP[jump_for(self._carrier_evidence)])
+        return True
+
+    def _search_for(self, correlator: SectionCorrelator) -> DopplerSearch:
+        if self._search is None:
+            self._search = DopplerSearch(self._shared.table.shortest_wavelength_m, correlator.duration_s)
+        return self._search
+
+    def _guess_edges(self, search: DopplerSearch) -> None:
+        for group in self.sync.open_edges:
+            signal, phase_ms = (
+                self._shared.table.signals[group.signal],
+                self.sync.code_phases_ms[group.signal],
+            )
+            if signal.periods_per_bit > 1:
+                edges_ms = range(phase_ms, signal.bit_ms, signal.period_ms)
+                search.guess_edge(group.channels, group.batch.table, edges_ms)
 
     def _settle_position(self, power: float) -> None:
         """The doubt ends once the signals stand out at their replicas again."""
@@ -204,35 +242,25 @@ class VectorCorrelator:
 
     def _retune(self, centre: State, correlator: SectionCorrelator) -> FloatArray | None:
         """Moves `centre` off a false Doppler lock, if it is on one; see `CorrelatorOutput.strayed_m`."""
-        if self._way_back:
-            found, self._way_back = self._way_back, None
-        elif self._shared.spoofing.follows_true_peaks or not (better := self._search_dopplers(correlator)):
+        found, self._way_back = self._way_back or self._better_dopplers(correlator), None
+        if found is None:
             return None
-        else:
-            found = better
+        if self.observer:
+            self.observer.interrupt()
         change, age_s = found
         centre.vector[VELOCITY] += change[:3] @ enu_axes(*geodetic(centre.vector)[:2])
         centre.vector[DRIFT] += change[3]
         self._retuned = centre
         return np.abs(change) * age_s
 
-    def _search_dopplers(self, correlator: SectionCorrelator) -> tuple[FloatArray, float] | None:
+    def _better_dopplers(self, correlator: SectionCorrelator) -> tuple[FloatArray, float] | None:
         """A change of velocity and drift that the signals ask for, and for how long they have."""
-        table, channels = self._shared.table, correlator.section.channels
-        search = self._search = self._search or DopplerSearch(
-            table.shortest_wavelength_m, correlator.duration_s
-        )
-        for group in self.sync.open_edges:
-            signal, phase_ms = table.signals[group.signal], self.sync.code_phases_ms[group.signal]
-            if signal.periods_per_bit > 1:
-                search.guess_edge(
-                    group.channels, group.batch.table, range(phase_ms, signal.bit_ms, signal.period_ms)
-                )
-        if found := search.find(channels, correlator.sums.ranging):
+        search, channels = self._search_for(correlator), correlator.section.channels
+        if found := search.take_shift():
             return np.array([0.0, 0.0, 0.0, found[0]]), found[1]
-        if search.disputed is None:
+        if (disputed := search.disputed(channels, correlator.sums.ranging)) is None:
             return None
-        power = Power(search.disputed, search.step_mps, geometry_of(channels))
+        power = Power(disputed, search.step_mps, geometry_of(channels))
         change = search_power(power, Grid(), 4 * search.step_mps, np.zeros(4)).state
         is_better = power.total(change) > _VELOCITY_GAIN * power.total(np.zeros(4)) + FAR_EVIDENCE
         return (change, correlator.duration_s) if is_better else None

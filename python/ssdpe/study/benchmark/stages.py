@@ -14,16 +14,14 @@ import numpy as np
 from ...acquisition.background import BackgroundAcquisition
 from ...api.arguments import Arguments, read_hints
 from ...api.replay import Collector, Replay
-from ...correlator.doppler_search import DopplerSearch
 from ...correlator.sums import SectionCorrelator
-from ...dpe import bank
 from ...frontend.cleaning import Cleaner
 from ...frontend.resampling import Resampler
 from ...gnss.errors import SsdpeError
 from ...gnss.observations import Observations
 from ...gnss.results import Fix
 from ...io.baseband import Baseband
-from ...navigation.estimation import DomainSolver
+from ...navigation import steps
 from ...numerics.arrays import kernel
 from ...numerics.simd import multiply_add_only
 from ...numerics.threads import one_core
@@ -37,7 +35,7 @@ from ...receiver.vector_correlation import VectorCorrelator
 from ..cases import Case
 
 _SETTLE, _EPOCHS = 40, 200
-_FILTER = "fuse: filter and lasting errors"
+_PREPARE = "prepare: prediction, trust and priors"
 
 _Count = Callable[..., float]  # of a call's additions and multiplications, from its arguments
 
@@ -61,15 +59,15 @@ _STAGES: dict[str, tuple[Any, str, _Count]] = {
     "resampler": (Resampler, "resample_each", lambda own, *given: own.operations(given[-1].size)),
     "predict": (Predictor, "predict", _uncounted),
     "correlator kernel": (SectionCorrelator, "correlate", _correlating),
-    "Doppler search": (DopplerSearch, "find", _uncounted),
-    "reduce: bits, C/N0 and curves": (vector_correlation, "reduce_sums", _uncounted),
-    "the 162 sampling points": (bank, "sample_bank", _uncounted),
+    "reduce: Doppler check, bits, C/N0 and curves": (vector_correlation, "reduce_sums", _uncounted),
+    "the 162 sampling points": (steps, "sample", _uncounted),
     "look for counterfeit signals": (SpoofingMonitor, "look", _uncounted),
     "navigation message": (VectorCorrelator, "poll", _uncounted),
     "searches for more satellites": (BackgroundAcquisition, "search", _uncounted),
-    "prepare: prediction, trust and priors": (solver_engine, "prepare", _uncounted),
-    "fit: Algorithm 1, echoes and residual test": (DomainSolver, "estimate", _uncounted),
-    _FILTER: (solver_engine, "fuse", _uncounted),
+    _PREPARE: (steps, "prepare", _uncounted),
+    "fit: Algorithm 1, echoes and residual test": (steps, "fit", _uncounted),
+    "fuse: filter and lasting errors": (steps, "fuse", _uncounted),
+    "faults: new fits and exclusion": (SolverEngine, "_estimate_the_rest", _uncounted),
     "the row": (solver_engine, "make_fix", _uncounted),
     "the status": (SolverEngine, "status", _uncounted),
 }
@@ -125,12 +123,15 @@ def time_stages(case: Case) -> dict[str, Stage]:
     arguments = Arguments(bandwidth=info.bandwidth_hz or 0.0, exclude=options.get("exclude", ""))
     hints = read_hints(options["nav"], options["time"], options["near"])
     with one_core(), ExitStack() as stack:
+        # Run by Python, it calls its steps one by one, and so each can be timed.
+        uncompiled = getattr(steps.solve_epoch, "py_func", steps.solve_epoch)
+        stack.enter_context(patch.object(solver_engine, "solve_epoch", uncompiled))
         for name, (owner, method, operations) in _STAGES.items():
             timed = clock.wrap(name, getattr(owner, method), operations)
             stack.enter_context(patch.object(owner, method, timed))
         Replay(baseband, 0, length, arguments).solve(hints, partial(_Stopwatch, clock))
     whole_s = time.thread_time() - clock.restarted_s
-    if not (epochs := clock.calls[_FILTER]) or not clock.restarted_s:
+    if not (epochs := clock.calls[_PREPARE]) or not clock.restarted_s:
         raise SsdpeError(f"{case.recording}: is too short to time the stages")
     stages = {name: Stage(clock.seconds[name] / epochs, clock.operations[name] / epochs) for name in _STAGES}
     return stages | {_WHOLE: Stage(whole_s / epochs, 0.0)}
