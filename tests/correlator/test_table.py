@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.ssdpe.correlator.curves import wipe_bits
-from gnuradio.ssdpe.correlator.quantising import quantise
 from gnuradio.ssdpe.correlator.table import Batch, Correlator, Replicas, blank_table, correlate_batches
 from gnuradio.ssdpe.correlator.window import PULSE_LEAD, PULSE_TAPS
 from gnuradio.ssdpe.dpe.sampling import Design, geometry, reach, replica_offsets
@@ -17,6 +16,7 @@ from gnuradio.ssdpe.gnss.constants import LIGHT_MS_M
 from gnuradio.ssdpe.gnss.signal import Component
 from gnuradio.ssdpe.gnss.systems import Satellite, satellite_of
 from gnuradio.ssdpe.numerics import threads
+from gnuradio.ssdpe.numerics.quantising import quantise
 from hypothesis import example, given
 from hypothesis import strategies as st
 from made_up_system import MADE_UP
@@ -278,7 +278,7 @@ def test_batches_and_components_together_give_what_they_give_alone(per_chip):
         batches[-1].correlate(samples[::-1].copy(), 0.005, replicas.code_ms + 0.6, 2, replicas.doppler_hz, 4)
         batches[-1].aim(replicas.code_ms, replicas.whole_ms, replicas.doppler_hz)
         pairs += zip(tables, (correlator.correlate(samples, 0.005, replicas, pilot) for pilot in pilots))
-    correlate_batches(batches, samples, 0.005)
+    correlate_batches(batches, quantise(samples, correlators[0].padding), 0.005)
     assert len(pairs) == 5
     assert all(np.array_equal(*fields) for pair in pairs for fields in zip(*pair))
 
@@ -291,7 +291,7 @@ def test_a_table_or_a_batch_that_does_not_fit_is_refused():
             Batch(wide, satellites, table, False)
     batches = [Batch(each, satellites, blank_table(1, 0.005, wide.reach), False) for each in (narrow, wide)]
     with pytest.raises(ValueError, match="same rate and margin"):
-        correlate_batches(batches, np.zeros(11000, np.complex64), 0.005)
+        correlate_batches(batches, quantise(np.zeros(11000, np.complex64), narrow.padding), 0.005)
 
 
 def test_table_is_the_same_for_any_number_of_threads(monkeypatch):

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from jammers import noise
 
-EPOCH, EPOCHS = 8000, 5
+EPOCH, EPOCHS, PADDING = 8000, 5, 50
 FAULTS = {
     "none": lambda part: part,
     "dc": lambda part: part + 0.5,
@@ -28,7 +28,7 @@ def front_end_of(samples, rate_hz, formats, gap_at=None, **options):
         stream.mark_gap()
         stream.append(samples[gap_at:])
     front_end = FrontEnd(Cleaner(stream, **options), formats)
-    front_end.usual_formats = frozenset(formats)
+    front_end.paddings = dict.fromkeys(formats, PADDING)
     return front_end
 
 
@@ -36,12 +36,16 @@ def prepare(front_end, samples, rooms):
     front_end.prepared = front_end.prepare(samples[EPOCH - front_end.margin :], EPOCH, EPOCH, rooms)
 
 
+def as_bytes(quantised):
+    return quantised.values.tobytes(), np.array(quantised[1:]).tobytes()
+
+
 def described(front_end, formats):
     stretch = front_end.stream.stretches[0]
     ends = range(2 * EPOCH, (stretch.end or EPOCHS * EPOCH) + 1, EPOCH)
     spans = [Span(front_end, stretch, end - EPOCH, end) for end in ends]
     return [
-        (span.real, span.interference, span.conditioned.fault, span.at(each).samples.tobytes())
+        (span.real, span.interference, span.conditioned.fault, as_bytes(span.quantised(each, PADDING)))
         for span in spans
         for each in formats
     ]
@@ -71,5 +75,5 @@ def test_a_prepared_span_needs_no_more_work_and_its_room_is_used_again(monkeypat
     prepare(front_end, samples, rooms)
     monkeypatch.setattr(Cleaner, "take", lambda *_: pytest.fail("it was cleaned again"))
     span = Span(front_end, front_end.stream.stretches[0], EPOCH, 2 * EPOCH)
-    assert np.shares_memory(span.at(format).samples, room)
+    assert np.shares_memory(span.quantised(format, PADDING).values, room.integers)
     assert (span.real, span.interference, span.conditioned.fault) == (False, (), "")

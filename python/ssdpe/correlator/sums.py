@@ -8,14 +8,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..gnss.channels import Channels, Section, shared_columns
-from ..numerics.arrays import ComplexArray, FloatArray, inner_kernel
+from ..numerics.arrays import FloatArray, inner_kernel
+from ..numerics.quantising import Quantised
 from .curves import blank_curves
 from .table import Batch, Correlator, Table, blank_table, correlate_batches
-
-
-class _Samples(Protocol):
-    @property
-    def samples(self) -> ComplexArray: ...
 
 
 class Samples(Protocol):
@@ -23,7 +19,7 @@ class Samples(Protocol):
 
     duration_s: float
 
-    def at(self, format: tuple[float, int]) -> _Samples: ...
+    def quantised(self, format: tuple[float, int], padding: int) -> Quantised: ...
 
 
 class Sums(NamedTuple):
@@ -32,6 +28,11 @@ class Sums(NamedTuple):
     ranging: Table  # of the pilot if there is one, and otherwise of the only component
     data: Table  # of the component beside a pilot
     signs: FloatArray  # (row, ms): the data bits or the secondary code on `ranging`
+
+
+def _correlate(batches: Sequence[Batch], span: Samples) -> None:
+    correlator = batches[0].correlator
+    correlate_batches(batches, span.quantised(correlator.format, correlator.padding), span.duration_s)
 
 
 class Group(NamedTuple):
@@ -43,7 +44,7 @@ class Group(NamedTuple):
 
     def correlate(self, span: Samples, code_phase_ms: int) -> None:
         self.batch.aim_at(self.channels, code_phase_ms)
-        correlate_batches([self.batch], span.at(self.batch.correlator.format).samples, span.duration_s)
+        _correlate([self.batch], span)
 
 
 class SectionCorrelator:
@@ -74,8 +75,8 @@ class SectionCorrelator:
         """At each signal's code phase. False if the samples hold no noise, and so nothing."""
         for group in self.groups:
             group.batch.aim_at(group.channels, code_phases_ms[group.signal])
-        for format, batches in self._by_format.items():
-            correlate_batches(batches, span.at(format).samples, span.duration_s)
+        for batches in self._by_format.values():
+            _correlate(batches, span)
         return _share_noise(self.section.channels, self.sums.ranging.noise)
 
 

@@ -26,6 +26,7 @@ from ..numerics.arrays import (
     inner_kernel,
     vector_kernel,
 )
+from ..numerics.quantising import Quantised, quantise
 from ..numerics.simd import look_at, take_next
 from ..numerics.threads import ask_for_help
 from ..numerics.vector_code import LANES
@@ -38,7 +39,6 @@ from .period import (
     sum_segments,
     tune,
 )
-from .quantising import Quantised, quantise
 from .window import PIECES, PULSE_LEAD, PULSE_TAPS, SEGMENT_CHIPS, Window, code_runs, plan_window
 
 _THREAD_SAMPLES = 100_000  # times satellites: the work that is done while a thread is woken, 0.1 ms at most
@@ -218,17 +218,17 @@ class Batch:
     ) -> None:
         """This batch alone. See `aim` and `correlate_batches`."""
         self.aim(code_ms, whole_ms, doppler_hz, code_phase_ms)
-        correlate_batches((self,), samples, duration_s)
+        correlate_batches((self,), quantise(samples, self.correlator.padding), duration_s)
 
 
-def correlate_batches(batches: Sequence[Batch], samples: ComplexArray, duration_s: float) -> None:
+def correlate_batches(batches: Sequence[Batch], samples: Quantised, duration_s: float) -> None:
     """Fills the tables of batches that have been aimed, and whose correlators have the same `format`.
 
-    `samples` start `margin` samples before the epoch, and end at least as many after it.
+    Within their `padding`, `samples` start `margin` before the epoch, and end at least as far after it.
     """
     correlator = batches[0].correlator
     length, milliseconds = duration_s * correlator.rate_hz, milliseconds_in(duration_s)
-    if len(samples) < int(length) + 2 * correlator.margin:
+    if len(samples.values) // 2 < int(length) + 2 * (correlator.margin + correlator.padding):
         raise ValueError("the correlator needs its margin on either side of the epoch")
     satellites = 0
     for batch in batches:
@@ -237,10 +237,9 @@ def correlate_batches(batches: Sequence[Batch], samples: ComplexArray, duration_
         if batch.table.share.shape[1] < milliseconds:
             raise ValueError("the table is too short for the epoch")
         satellites += len(batch._local.code_ms)
-    quantised = quantise(samples, correlator.padding)
     epoch = _Placing(correlator.padding + correlator.margin + length / 2, length, correlator.rate_hz)
     counts = np.zeros((len(batches), 3), np.int64)  # new each time, as a helper may come an epoch late
-    fill = partial(_fill_batches, batches, quantised, epoch, counts)
+    fill = partial(_fill_batches, batches, samples, epoch, counts)
     # Each thread costs the caller a waking and takes its share, so the best number is a square root.
     ask_for_help(int(math.sqrt(length * satellites / _THREAD_SAMPLES)), fill)
     fill()

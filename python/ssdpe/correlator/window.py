@@ -14,13 +14,14 @@ import numpy as np
 
 from ..numerics.arrays import FloatArray, IntArray
 from ..numerics.interpolation import windowed_sinc
+from ..numerics.quantising import LONGEST_SUM
 from ..numerics.vector_code import LANES
 
 PULSE_TAPS = 12
 PULSE_LEAD = PULSE_TAPS // 2 - 1  # taps before the one at offset 0
 PULSE_PHASES = 1024
 PIECES = 11  # of a millisecond; chip rates are multiples of 1.023 MHz, and 1023 = 11 · 93
-SEGMENT_CHIPS = 93  # the most that are summed in integers; a piece is one segment or several
+SEGMENT_CHIPS = LONGEST_SUM  # the most that are summed in integers; a piece is one segment or several
 BLOCKS = range(2, 7)  # vectors of a window that may be summed at once, each in a register
 
 

@@ -2,11 +2,21 @@
 """Gives clean samples at a working rate."""
 
 import math
+from typing import NamedTuple
 
-from ..numerics.arrays import ComplexArray
+from ..numerics.arrays import ComplexArray, IntArray
+from ..numerics.quantising import Quantised, quantise_each, room_to_quantise
 from .cleaning import Cleaner, Conditioned
 from .resampling import Resampler
 from .stream import Stretch
+
+
+class Room(NamedTuple):
+    """Buffers with a row for each span."""
+
+    floats: ComplexArray
+    integers: IntArray
+    padding: int
 
 
 class Conditioner:
@@ -24,16 +34,19 @@ class Conditioner:
         samples = self._resampler.resample(clean.samples, *self._outputs(end - begin))
         return Conditioned(samples, clean.fault, clean.real, clean.interference)
 
-    def room(self, length: int, count: int) -> ComplexArray:
-        """For `take_each`, with a row for each of `count` spans."""
-        return self._resampler.room(count, self._outputs(length)[1])
+    def room(self, length: int, count: int, padding: int) -> Room:
+        """For `quantise_each`, with a row for each of `count` spans."""
+        outputs = self._outputs(length)[1]
+        return Room(self._resampler.room(count, outputs), room_to_quantise(count, outputs, padding), padding)
 
-    def take_each(self, samples: ComplexArray, length: int, room: ComplexArray) -> list[ComplexArray]:
-        """The samples that `take` gives for spans in a row, if they need no cleaning. Any thread may ask.
+    def quantise_each(self, samples: ComplexArray, length: int, count: int, room: Room) -> list[Quantised]:
+        """What `take` gives for `count` spans in a row that need no cleaning, quantised. Any thread may ask.
 
         `samples` begin with the cleaner's margin before the first.
         """
-        return self._resampler.resample_each(samples, *self._outputs(length), length, room)
+        outputs = self._outputs(length)
+        resampled, stride = self._resampler.resample_each(samples, *outputs, length, room.floats[:count])
+        return quantise_each(resampled, stride, room.padding, room.integers[:count])
 
     def _outputs(self, length: int) -> tuple[float, int]:
         """Of a span: where the first lies among the cleaner's samples, and how many there are."""

@@ -51,7 +51,7 @@ class Resampler:
 
     def resample(self, samples: ComplexArray, first: float, count: int) -> ComplexArray:
         """`count` output samples, the first at position `first` of the input."""
-        return self.resample_each(samples, first, count, 0, self.room(1, count))[0]
+        return self.resample_each(samples, first, count, 0, self.room(1, count))[0][:count]
 
     def room(self, spans: int, count: int) -> ComplexArray:
         """For `resample_each`. Its memory is not touched where the samples can stay as they are."""
@@ -59,8 +59,11 @@ class Resampler:
 
     def resample_each(
         self, samples: ComplexArray, first: float, count: int, stride: int, room: ComplexArray
-    ) -> list[ComplexArray]:
-        """As `resample`, for each row of `room`. Each begins `stride` input samples after the last."""
+    ) -> tuple[ComplexArray, int]:
+        """As `resample`, for each row of `room`. Each begins `stride` input samples after the last.
+
+        Gives the outputs from the first on, and their own stride.
+        """
         spans, width = room.shape
         last = first + (spans - 1) * stride + (count - 1) * self.step
         if first < self.margin - 1 or last + self.margin > len(samples):
@@ -68,12 +71,12 @@ class Resampler:
         if width != count + -count % LANES:
             raise ValueError("the room was made for another count")
         if self.step == 1 and first == int(first):
-            return [samples[int(first) + n * stride :][:count] for n in range(spans)]
+            return samples[int(first) :], stride
         start = first - (self._taps_each // 2 - 1) + 0.5 ** (self._phase_bits + 1)
         position, step = round(start * 2**_FRACTION_BITS), round(self.step * 2**_FRACTION_BITS)
         run = _polyphase_briefly if room.size < SHORT_WORK_SAMPLES and not stride else _polyphase
         run(samples, position, step, stride, self._taps, room, self._phase_bits)
-        return list(room[:, :count])
+        return room.ravel(), width
 
 
 @kernel

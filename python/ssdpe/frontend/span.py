@@ -6,14 +6,15 @@ from functools import cached_property
 
 from ..gnss.results import Interference
 from ..numerics.arrays import ComplexArray
+from ..numerics.quantising import Quantised, quantise
 from .cleaning import Cleaner, Conditioned
-from .conditioning import Conditioner
+from .conditioning import Conditioner, Room
 from .stream import Stretch
 
 Format = tuple[float, int]  # a rate in Hz, and the samples of margin on either side
-Rooms = dict[Format, ComplexArray]  # buffers that `prepare` makes, and uses again
-# By their first sample and their end: spans that needed no cleaning, as they are and in some formats.
-Prepared = dict[tuple[int, int], tuple[Conditioned, dict[Format, Conditioned]]]
+Rooms = dict[Format, Room]  # buffers that `prepare` makes, and uses again
+# By their first sample and their end: spans that needed no cleaning, as they are and quantised.
+Prepared = dict[tuple[int, int], tuple[Conditioned, dict[Format, Quantised]]]
 
 
 class FrontEnd:
@@ -28,7 +29,7 @@ class FrontEnd:
         self.conditioners = {each: Conditioner(cleaner, *each) for each in dict.fromkeys(formats)}
         self.margin = cleaner.margin
         self.prepared: Prepared = {}
-        self.usual_formats: frozenset[Format] = frozenset()  # those that `Span.at` has been asked for
+        self.paddings: dict[Format, int] = {}  # of the formats that `Span.quantised` has been asked for
 
     def prepare(self, samples: ComplexArray, begin: int, length: int, rooms: Rooms) -> Prepared:
         """Every whole epoch of `length` from `begin` on. `samples` begin with the first one's margin.
@@ -37,14 +38,14 @@ class FrontEnd:
         """
         count = max((len(samples) - 2 * self.margin) // length, 0)
         untouched = self.cleaner.untouched(samples, length, count) if count else {}
-        made: dict[int, dict[Format, Conditioned]] = {n: {} for n in untouched}
-        for format in self.usual_formats if untouched else ():
+        made: dict[int, dict[Format, Quantised]] = {n: {} for n in untouched}
+        for format, padding in self.paddings.items() if untouched else ():
             conditioner = self.conditioners[format]
-            if len(rooms.get(format, ())) < count:
-                rooms[format] = conditioner.room(length, count)
-            resampled = conditioner.take_each(samples, length, rooms[format][:count])
-            for n, clean in untouched.items():
-                made[n][format] = Conditioned(resampled[n], "", clean.real)
+            if format not in rooms or len(rooms[format].integers) < count:
+                rooms[format] = conditioner.room(length, count, padding)
+            quantised = conditioner.quantise_each(samples, length, count, rooms[format])
+            for n in untouched:
+                made[n][format] = quantised[n]
         return {(begin + n * length, begin + (n + 1) * length): (untouched[n], made[n]) for n in untouched}
 
 
@@ -53,7 +54,7 @@ class Span:
 
     def __init__(self, front_end: FrontEnd, stretch: Stretch, begin: int, end: int) -> None:
         self._front_end, self._place = front_end, (stretch, begin, end)
-        self._made: dict[Format, Conditioned] = {}
+        self._made: dict[Format, Quantised] = {}
         self.clock_s = front_end.stream.clock_s(stretch, begin)
         self.duration_s = (end - begin) / front_end.stream.rate_hz
         self.middle_s = self.clock_s + self.duration_s / 2
@@ -78,11 +79,14 @@ class Span:
     def interference(self) -> tuple[Interference, ...]:
         return self.conditioned.interference
 
-    def at(self, format: Format) -> Conditioned:
-        """Kept for the next caller. The samples may be overwritten as soon as the stream gets more."""
+    def quantised(self, format: Format, padding: int) -> Quantised:
+        """Kept for the next caller, so a format must always come with the same `padding`.
+
+        The samples may be overwritten as soon as the stream gets more.
+        """
         if format not in self._made:
-            self._made[format] = self.take(format)
-            self._front_end.usual_formats |= {format}
+            self._made[format] = quantise(self.take(format).samples, padding)
+            self._front_end.paddings = self._front_end.paddings | {format: padding}  # another thread reads it
         return self._made[format]
 
     def take(self, format: Format) -> Conditioned:

@@ -75,5 +75,5 @@ class Layouts:
             return shapes.triangle(signal)
         if self._settings.shape == "band_limited":
             return shapes.band_limited(signal, min(self._width_hz, correlator.rate_hz))
-        spectrum = shapes.noise_spectrum(span.at(correlator.format).samples, per_chip)
+        spectrum = shapes.noise_spectrum(span.take(correlator.format).samples, per_chip)
         return shapes.shape_of_spectrum(signal, per_chip, spectrum)

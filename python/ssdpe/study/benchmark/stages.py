@@ -15,6 +15,7 @@ from ...acquisition.background import BackgroundAcquisition
 from ...api.arguments import Arguments, read_hints
 from ...api.replay import Collector, Replay
 from ...correlator.sums import SectionCorrelator
+from ...frontend import conditioning
 from ...frontend.cleaning import Cleaner
 from ...frontend.resampling import Resampler
 from ...gnss.errors import SsdpeError
@@ -57,6 +58,7 @@ _STAGES: dict[str, tuple[Any, str, _Count]] = {
     "read: unpacking and mixing": (Baseband, "read_into", _uncounted),
     "screen: damage, DC and interference": (Cleaner, "untouched", _uncounted),
     "resampler": (Resampler, "resample_each", lambda own, *given: own.operations(given[-1].size)),
+    "quantising": (conditioning, "quantise_each", _uncounted),
     "predict": (Predictor, "predict", _uncounted),
     "correlator kernel": (SectionCorrelator, "correlate", _correlating),
     "reduce: Doppler check, bits, C/N0 and curves": (vector_correlation, "reduce_sums", _uncounted),

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Turns an epoch's samples into 16-bit integers, and finds how large the carrier's integers may be.
 
-A sample times the carrier must leave room for a sum over SEGMENT_CHIPS, so the epoch's peak gets 247 steps.
+A sample times the carrier must leave room for LONGEST_SUM of them, so the epoch's peak gets 247 steps.
 Rounding that product adds a variance of 1/6 step². Gaussian noise, whose peak is 4.5 times its RMS, so loses
 0.0002 dB. Samples are clipped at 18 to 31 times the RMS, which only pulses reach: at most 1/18² of them.
 So whatever the samples hold, the rounding adds at most (31 / 247)² / 6 of their power, or 0.011 dB.
@@ -16,15 +16,15 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from ..numerics.arrays import SHORT_WORK_SAMPLES, ComplexArray, IntArray, kernel, short_kernel
-from ..numerics.integer_code import greatest, integers, least, new_total, store_samples
-from ..numerics.numba_internals import cgutils
-from ..numerics.vector_code import FUSE, INDEX, LANES, ZERO, constant, spread, vector_at, vector_code
-from .window import SEGMENT_CHIPS
+from .arrays import SHORT_WORK_SAMPLES, ComplexArray, FloatArray, IntArray, kernel, short_kernel
+from .integer_code import greatest, integers, least, new_total, store_samples
+from .numba_internals import cgutils
+from .vector_code import FUSE, INDEX, LANES, ZERO, constant, spread, vector_at, vector_code
 
+LONGEST_SUM = 93  # of samples times the carrier, in 16 bits
 _FULL_SCALE = 2**15 - 1
 _PRODUCT_DIVISOR = 2**16  # only the upper half of a product is kept
-_MOST_WIPED = _FULL_SCALE // SEGMENT_CHIPS - 2  # each of two products may be a step out
+_MOST_WIPED = _FULL_SCALE // LONGEST_SUM - 2  # each of two products may be a step out
 _CLIP_OVER_RMS = 24.0  # clipping and rounding then cost alike at their worst
 _RMS_TOLERANCE = 1.3  # the factor by which the RMS may differ from the guess
 _ROUNDER = 1.5 * 2**23
@@ -34,7 +34,7 @@ _GUESS_FROM = 1024  # samples; the RMS of so many is good to 2 % for steady nois
 class Quantised(NamedTuple):
     """An epoch's samples, between two runs of zeros."""
 
-    values: IntArray  # the real and the imaginary part of each sample
+    values: IntArray  # the real and the imaginary part of each sample, and of each zero
     carrier_amplitude: float  # the most with which no sum can overflow
     unit: float  # one step of a sample times the carrier, in the samples' own units
 
@@ -89,9 +89,31 @@ def quantise(samples: ComplexArray, padding: int) -> Quantised:
 
     It takes one pass, unless the first samples mislead as to the RMS. There must be at least LANES.
     """
-    values = np.empty(2 * len(samples) + 4 * padding, np.int16)
+    values = room_to_quantise(1, len(samples), padding)[0]
     run = _quantise_briefly if len(samples) < SHORT_WORK_SAMPLES else _quantise
     return Quantised(values, *run(samples, padding, values))
+
+
+def room_to_quantise(spans: int, count: int, padding: int) -> IntArray:
+    """For that many spans of `count` samples."""
+    return np.empty((spans, 2 * count + 4 * padding), np.int16)
+
+
+def quantise_each(samples: ComplexArray, stride: int, padding: int, room: IntArray) -> list[Quantised]:
+    """As `quantise`, for spans `stride` apart, into the rows of `room`. One call without the GIL does all."""
+    count, figures = room.shape[1] // 2 - 2 * padding, np.empty((len(room), 2))
+    if (len(room) - 1) * stride + count > len(samples):
+        raise ValueError("the spans reach beyond the samples")
+    _quantise_each(samples, stride, count, padding, room, figures)
+    return [Quantised(values, *own) for values, own in zip(room, figures.tolist())]
+
+
+@kernel
+def _quantise_each(
+    samples: ComplexArray, stride: int, count: int, padding: int, room: IntArray, figures: FloatArray
+) -> None:
+    for n in range(len(room)):
+        figures[n, 0], figures[n, 1] = _quantise(samples[n * stride : n * stride + count], padding, room[n])
 
 
 @short_kernel
