@@ -61,6 +61,12 @@ def code_spectrum(satellite: Satellite) -> ComplexArray:
     return np.conj(series * _chip_spectrum(signal)).astype(np.complex64)
 
 
+@lru_cache(4)
+def _half_harmonic(length: int) -> ComplexArray:
+    """Takes half a cycle off a block of that length."""
+    return phasors(np.arange(length) / (-2 * length))
+
+
 @dataclass(frozen=True)
 class Cell:
     power: float  # the sum over the blocks, each in units of its mean over the lags
@@ -83,9 +89,8 @@ class CodeSearch:
         blocks = periods[: self.blocks * size].reshape(self.blocks, size * lags)
         shape = (2 * size, math.ceil(self.blocks / self._stride), lags)
         self._spectra = aligned_empty(math.prod(shape)).reshape(shape)  # (step, block, harmonic)
-        one_step = phasors(np.arange(size * lags) / (-2 * size * lags))
         for parity in (0, 1):
-            weights = scale * one_step if parity else scale
+            weights = scale * _half_harmonic(size * lags) if parity else scale
             for row, block in enumerate(blocks[parity % self._stride :: self._stride]):
                 self._spectra[parity::2, row] = transform(block, weights=weights).reshape(lags, size).T
         meter.add(3 * self._spectra.size)  # long transforms, and the sorting of their lines
@@ -104,24 +109,25 @@ class CodeSearch:
         count = max(_TASK_SAMPLES // (self.blocks * self._lags) * self._stride, 8)
         starts = range(first, last + 1 - overlap, count)
         tasks = [range(start, min(start + count + overlap, last + 1)) for start in starts]
+        code_twice = np.tile(code_spectrum(satellite), 2)
 
         def search(steps: range) -> Cell:
-            return self._search(satellite, steps, np.zeros((2, self._lags), np.float32))
+            return self._search(code_twice, steps, np.zeros((2, self._lags), np.float32))
 
         return max(map_together(SEARCH_THREADS, search, tasks), key=lambda cell: cell.power)
 
     def powers(self, satellite: Satellite, steps: range) -> FloatArray:
         """(step, lag), in units of the mean. For a search that is not staggered."""
         powers = np.zeros((len(steps), self._lags), np.float32)
-        self._search(satellite, steps, powers)
+        self._search(np.tile(code_spectrum(satellite), 2), steps, powers)
         powers /= powers.mean() + 1e-30
         return powers
 
-    def _search(self, satellite: Satellite, steps: range, powers: FloatArray) -> Cell:
+    def _search(self, code_twice: ComplexArray, steps: range, powers: FloatArray) -> Cell:
         self._meter.add(len(steps) * self.blocks * self._lags // self._stride)
         height, step, lag = _search_steps(
             self._spectra,
-            np.tile(code_spectrum(satellite), 2),
+            code_twice,
             plan_for(self._lags),
             steps.start,
             steps.stop,

@@ -108,10 +108,11 @@ def _faults(pieces: ComplexArray) -> dict[str, FloatArray]:
 
 
 def _levels(samples: ComplexArray, real: bool) -> Levels:
-    parts = (samples.real if real else samples.view(np.float32)).astype(float)
+    parts = samples.real if real else samples.view(np.float32)
     dc = complex(samples.mean(dtype=complex))
     rms = float(np.sqrt(np.mean(np.abs(samples - dc) ** 2, dtype=float) / (1 if real else 2)))
     values, counts = np.unique(parts, return_counts=True)
+    values = values.astype(float)
     distinct, lowest, highest = len(values), float(values[0]), float(values[-1])
     clipped = (counts[0] + counts[-1]) / len(parts) if distinct > _FEW_LEVELS else 0.0
     if distinct > 256:

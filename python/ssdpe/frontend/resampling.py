@@ -2,6 +2,7 @@
 """Brings a stream to a whole number of samples per chip, once for all satellites."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,6 +30,17 @@ def samples_per_chip(signal: Signal, rate_hz: float, bandwidth_hz: float | None 
     return int(own) if own % 2 == 0 and 2 * len(signal.chip) <= own <= 1.4 * enough else enough
 
 
+@lru_cache(8)
+def _taps(step: float, count: int, phase_bits: int) -> ComplexArray:
+    """For one phase after another, each tap as t + t·1j. A run uses few of its resamplers, so these wait."""
+    phases = np.arange(2**phase_bits) / 2**phase_bits
+    offsets = np.arange(count) - (count // 2 - 1) - phases[:, None]
+    taps = windowed_sinc(offsets, min(1.0, 1 / step), count // 2)
+    aligned = aligned_empty(taps.size)
+    aligned[:] = (taps / taps.sum(1, keepdims=True) * (1 + 1j)).ravel()
+    return aligned
+
+
 class Resampler:
     """A polyphase low-pass between any two rates. It has no state and no delay."""
 
@@ -39,11 +51,6 @@ class Resampler:
         # Input samples needed on either side; outputs are made a whole vector at a time.
         self.margin = half + 1 + math.ceil(LANES * self.step)
         self._phase_bits = min(math.ceil(-math.log2(rate_in_hz * _PHASE_STEP_S)), _MOST_PHASE_BITS)
-        phases = np.arange(2**self._phase_bits) / 2**self._phase_bits
-        offsets = np.arange(self._taps_each) - (half - 1) - phases[:, None]
-        taps = windowed_sinc(offsets, min(1.0, 1 / self.step), half)
-        self._taps = aligned_empty(taps.size)
-        self._taps[:] = (taps / taps.sum(1, keepdims=True) * (1 + 1j)).ravel()
 
     def operations(self, count: int) -> int:
         """Real additions and multiplications for `count` outputs."""
@@ -75,7 +82,8 @@ class Resampler:
         start = first - (self._taps_each // 2 - 1) + 0.5 ** (self._phase_bits + 1)
         position, step = round(start * 2**_FRACTION_BITS), round(self.step * 2**_FRACTION_BITS)
         run = _polyphase_briefly if room.size < SHORT_WORK_SAMPLES and not stride else _polyphase
-        run(samples, position, step, stride, self._taps, room, self._phase_bits)
+        taps = _taps(self.step, self._taps_each, self._phase_bits)
+        run(samples, position, step, stride, taps, room, self._phase_bits)
         return room.ravel(), width
 
 
