@@ -62,7 +62,8 @@ class DomainSolver:
 
     def take_fit(self, steps: int) -> None:
         """In place of `estimate`, where `fit` has found nothing amiss."""
-        self.path, self.correlations = self.domain.path[:steps], self.model.offsets.size
+        self.path = self.domain.path[:steps]
+        self.correlations = self.model.offsets.size * any(self.domain.problem.weights.tolist())
 
     def estimate(
         self, channels: Channels, epoch: Epoch, is_first: bool, exclusions_left: int
@@ -90,7 +91,7 @@ class DomainSolver:
         start = self.path[0].copy()
         fault = None if agree else self._remove_fault(channels, epoch, exclusions_left)
         is_solved = agree or fault is not None
-        if self._models_echoes:
+        if self._models_echoes and self.correlations:
             look_for_echoes(
                 channels, self._data, self.domain, self._echoes, self.path[-1] if is_solved else start
             )

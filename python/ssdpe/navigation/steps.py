@@ -92,10 +92,10 @@ def prepare(
 def fit(channels: Channels, fitting: Fitting, values: ComplexArray, noise: float, is_first: bool) -> int:
     """Algorithm 1 and the residual test. A lock's first fit starts from the centre, others from the prior.
 
-    Gives the steps in `domain.path`; or 0 if the test fails, a side peak may be taken, or no row counts.
+    Gives the steps in `domain.path`, or 0 if the test fails or the peak may be a side peak.
     """
     data, domain, echoes = fitting
-    if not dot(domain.problem.weights, domain.problem.weights) or (is_first and domain.side_peak):
+    if is_first and domain.side_peak:
         return 0
     start = domain.problem.prior.mean
     if is_first:
@@ -106,9 +106,10 @@ def fit(channels: Channels, fitting: Fitting, values: ComplexArray, noise: float
     found = levenberg_marquardt(data, domain.problem, start, MOST_ITERATIONS)
     if not measure(channels, data, domain, found, NO_PEAKS.copy()):
         return 0
-    if is_on_side_peak(data, domain.problem, found, domain.side_peak):
-        return 0
-    look_for_echoes(channels, data, domain, echoes, found.state)
+    if dot(domain.problem.weights, domain.problem.weights):
+        if is_on_side_peak(data, domain.problem, found, domain.side_peak):
+            return 0
+        look_for_echoes(channels, data, domain, echoes, found.state)
     for step in range(len(found.path)):
         for i in range(len(start)):
             domain.path[step, i] = found.path[step, i]
