@@ -113,6 +113,11 @@ BANK_CHANNEL = np.dtype(SHARED_COLUMNS, align=True)
 CHANNEL = np.dtype(SHARED_COLUMNS + _CORRELATOR, align=True)
 
 
+def copy_of(channels: Channels) -> Channels:
+    """As bytes: numpy copies such rows field by field, ten times more slowly."""
+    return channels.view(np.uint8).copy().view(channels.dtype)
+
+
 def shared_columns(channels: Channels) -> NDArray[np.float64]:
     """A view of the columns that a bank carries, as (row, 8-byte word), for copying them in one step."""
     words = channels.view(np.float64).reshape(len(channels), channels.itemsize // 8)

@@ -32,8 +32,9 @@ def read_table(text: str, wanted: Sequence[str]) -> tuple[list[str], Iterator[Ro
     top = list(islice(lines, _MOST_TITLE_LINES)) or [""]
     stated = re.match(r'"?sep=(.)', top[0], re.IGNORECASE)
     delimiters = _DELIMITERS + (stated[1] if stated and stated[1] != '"' else "")
+    worded = [number for number, line in enumerate(top) if not number or re.search("[A-Za-z]", line)]
     start, delimiter = max(
-        ((number, delimiter) for number in range(len(top)) for delimiter in delimiters),
+        ((number, delimiter) for number in worded for delimiter in delimiters),
         key=lambda choice: len(set(wanted).intersection(_names(top[choice[0]], choice[1]))),
     )
     return _names(top[start], delimiter), _rows(chain(top[start + 1 :], lines), delimiter, start + 1)

@@ -6,7 +6,7 @@ import numpy as np
 from ..dpe.bank import Layout
 from ..dpe.model import Model
 from ..dpe.solver import MOST_ITERATIONS, blank_data, levenberg_marquardt, whiten
-from ..gnss.channels import RANGE, Channels
+from ..gnss.channels import RANGE, Channels, copy_of
 from ..numerics.arrays import FloatArray
 from .answer_check import AnswerCheck
 from .answers import take_answer
@@ -117,7 +117,7 @@ class DomainSolver:
     def _by_fit(self, channels: Channels, start: FloatArray) -> tuple[FloatArray, bool]:
         data, problem, side_peak = self._data, self.domain.problem, self.domain.side_peak
         found, peaks = levenberg_marquardt(data, problem, start, MOST_ITERATIONS), NO_PEAKS
-        if is_on_side_peak(data, problem, found, side_peak):
+        if side_peak and is_on_side_peak(data, problem, found, side_peak):
             found, peaks = main_peaks(data, problem, found, side_peak)
         return found.path, measure(channels, data, self.domain, found, peaks)
 
@@ -151,11 +151,11 @@ class DomainSolver:
 
     def _is_outlier(self, channels: Channels) -> bool:
         """Whether a search has gone to another peak, while the signals are still where the filter expects."""
-        return bool(self._search and not self._check and self._by_fit(channels.copy(), self.path[0])[1])
+        return bool(self._search and not self._check and self._by_fit(copy_of(channels), self.path[0])[1])
 
     def _check_answer(self, check: AnswerCheck, channels: Channels, start: FloatArray) -> None:
         """The satellites can agree with one another and yet not with a search's answer."""
-        own = channels.copy()
+        own = copy_of(channels)
         self._by_fit(own, start)
         residuals = residuals_of(own, self._kind, self.domain.problem.geometry)
         if not check.passes(self.path[-1], residuals, own["tolerated"][:, self._kind], self.domain.stated):

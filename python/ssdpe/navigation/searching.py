@@ -13,7 +13,7 @@ from ..dpe.power import Search, range_power, rate_power
 from ..dpe.random_search import random_search
 from ..dpe.solver import Prior, Problem
 from ..dpe.two_step import two_step_from
-from ..gnss.channels import RANGE, Channels
+from ..gnss.channels import RANGE, Channels, copy_of
 from ..gnss.errors import SsdpeError
 from ..numerics.arrays import FloatArray
 from .domains import Domain
@@ -38,7 +38,7 @@ class Posed(NamedTuple):
         """With its own arrays."""
         geometry, weights, (mean, information) = self.domain.problem
         problem = Problem(geometry.copy(), weights.copy(), Prior(mean.copy(), information.copy()))
-        return self._replace(domain=self.domain._replace(problem=problem), channels=self.channels.copy())
+        return self._replace(domain=self.domain._replace(problem=problem), channels=copy_of(self.channels))
 
 
 def _curves(posed: Posed) -> Curves:

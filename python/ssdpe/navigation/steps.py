@@ -24,7 +24,7 @@ from .side_peaks import is_on_side_peak
 from .state import DIVERGENCE, DRIFT, RAMP, TIME, State, advance
 from .surroundings import SURROUNDINGS, is_street
 from .time_check import time_evidence
-from .trust import LEAST_SNR_ALONE, count_sound, weigh
+from .trust import LEAST_SATELLITES, LEAST_SNR_ALONE, count_sound, weigh
 
 _EPOCH_STATES = np.array([n for n in range(RAMP) if n != TIME])  # without a filter, only the others last
 _TRACK_S = 0.1  # a younger filter has no track
@@ -197,18 +197,19 @@ def solve_epoch(
     last: State,
     memory: Any,
     figures: FloatArray,
-    least_used: int,
 ) -> tuple[tuple[int, int], tuple[int, int], Fused]:
     """Gives the results of `prepare`, of each `fit`, and of `fuse`.
 
-    It stops after `prepare` with fewer than `least_used` satellites, and after a `fit` that gives 0.
+    It stops after `prepare` with too few satellites, and after a `fit` that gives 0.
     The steps that it has left out give zeros.
     """
     domains = fittings[RANGE].domain, fittings[RATE].domain
     sample(sampling)
     values, is_first = sampling.values, math.isnan(last.clock_s)
     present, used = prepare(channels, fusion, centre, domains, memory)
-    by_range = fit(channels, fittings[RANGE], values[RANGE], noise, is_first) if used >= least_used else 0
+    by_range = (
+        fit(channels, fittings[RANGE], values[RANGE], noise, is_first) if used >= LEAST_SATELLITES else 0
+    )
     by_rate = fit(channels, fittings[RATE], values[RATE], noise, is_first) if by_range else 0
     fused = (0, 0.0, 0.0, 0.0)
     if by_rate:

@@ -24,6 +24,7 @@ from .likelihood import DIRECT, FAULTY
 USES = ("weak", "used", "excluded", "unhealthy", "absent", "low")  # the status shows all but the last
 WEAK, USED, EXCLUDED, UNHEALTHY, ABSENT, LOW = range(len(USES))
 
+LEAST_SATELLITES = 4  # for a position and a clock
 EXCLUDED_S = 1.0
 _MASK_HYSTERESIS_RAD = 1e-3  # what a satellite moves in 7 s or more, so that none flickers at the mask
 # Noise alone outdoes a peak with the probability exp(-SNR / 2) / 2. Without a filter, that may be 2.5 %.

@@ -5,9 +5,9 @@ import math
 
 from ..gnss.results import Fix
 from ..navigation.estimation import NoFix
+from ..navigation.trust import LEAST_SATELLITES
 from ..numerics.chance import sigmas_for
 
-LEAST_SATELLITES = 4
 # The default limits, horizontally. In the open, a wider sigma means peaks so weak that noise may outdo them.
 OPEN_SIGMA_M = 20.0
 STREET_SIGMA_M = 50.0  # enough to tell one street from the next

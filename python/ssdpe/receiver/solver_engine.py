@@ -30,11 +30,11 @@ from ..navigation.reports import count_satellites, describe_satellites, make_fix
 from ..navigation.satellite_table import SATELLITE_ROW, SatelliteTable, satellite_table
 from ..navigation.searching import Estimator, Posed, search_grid
 from ..navigation.state import BIAS, DIVERGENCE, DRIFT, LASTING, SIZE, TIME, VELOCITY, State
-from ..navigation.steps import Fused, carry_forward, fuse, new_memory, solve_epoch
+from ..navigation.steps import Fused, carry_forward, fuse, new_memory, prepare, solve_epoch
 from ..navigation.time_check import TimeCheck
+from ..navigation.trust import LEAST_SATELLITES
 from ..numerics.arrays import BoolArray, FloatArray
 from .acceptance import (
-    LEAST_SATELLITES,
     OPEN_SIGMA_M,
     STEERING_SIGMA_M,
     STEERING_SIGMA_MPS,
@@ -217,18 +217,13 @@ class SolverEngine:
     ) -> tuple[int, Fused]:
         """Both domains, fused after any fault is removed. Also counts the signals present."""
         channels, centre, bank = self._channels, output.centre, output.bank
-        (present, used), steps, fused = solve_epoch(
-            channels,
-            fusion,
-            centre,
-            self._fittings,
-            bank.deferred(),
-            bank.noise,
-            last,
-            self._memory,
-            self._figures,
-            len(channels) + 1 if self._searches else LEAST_SATELLITES,
-        )
+        memory, figures = self._memory, self._figures
+        if self._searches:
+            (present, used), steps = prepare(channels, fusion, centre, self._domains, memory), (0, 0)
+        else:
+            (present, used), steps, fused = solve_epoch(
+                channels, fusion, centre, self._fittings, bank.deferred(), bank.noise, last, memory, figures
+            )
         if steps[RANGE]:
             self._position.take_fit(steps[RANGE])
         if steps[RATE]:
@@ -240,14 +235,12 @@ class SolverEngine:
         # If more than a third seem to be at fault, it is likelier that the rest are wrong.
         exclusions_left = max(used - math.ceil(present * 2 / 3), 0)
         self._estimate_the_rest(epoch, output, fusion, bool(steps[RANGE]), exclusions_left)
-        return present, fuse(
-            channels, fusion, centre.vector, self._domains, last, self._memory, self._figures
-        )
+        return present, fuse(channels, fusion, centre.vector, self._domains, last, memory, figures)
 
     def _estimate_the_rest(
         self, epoch: Epoch, output: CorrelatorOutput, fusion: Filter, has_position: bool, exclusions_left: int
     ) -> None:
-        """The domains that `solve_epoch` has left: to a search, or for a fault or a side peak."""
+        """By a search; or those domains that `solve_epoch` has left, for a fault or a side peak."""
         channels, is_first, range_fault = self._channels, self._last is None, None
         if not has_position:
             range_fault = self._position.estimate(channels, epoch, is_first, exclusions_left)

@@ -38,7 +38,7 @@ def compare(
     if out is not None:
         named = [os.fspath(truth)] if isinstance(truth, (str, os.PathLike)) else []
         checked_folder(out, [*replay.baseband.info.files, *files_among(replay.arguments), *named])
-    with closing(Painters(0) if out is None else Painters()) as painters:
+    with closing(Painters(starts=out is not None)) as painters:
         comparison, _ = run_comparison(replay, hints, chosen, truth)
         for note in comparison.notes:
             logging.getLogger("ssdpe").warning(note)

@@ -102,7 +102,7 @@ class Comparison:
 
     def save(self, folder: str | os.PathLike[str], _painters: Painters | None = None) -> None:
         """The two tables as CSV, and each figure as PDF and PNG."""
-        path, painters = checked_folder(folder), _painters or Painters(0)
+        path, painters = checked_folder(folder), _painters or Painters(starts=False)
         painters.begin(_content(self.rows, self._has_truth))
         path.mkdir(parents=True, exist_ok=True)
         for name, text in (("summary.csv", self._summary_text()), ("epochs.csv", self._epochs_text())):
