@@ -40,7 +40,7 @@ parameters:
     default: auto
     options: [auto, 'off']
     option_labels: [Model, Ignore]
-    hide: ${ 'all' if method != 'ss' else 'none' if echoes == 'off' else 'part' }
+    hide: ${ 'none' if echoes == 'off' else 'part' }
 -   id: nav
     label: Navigation File (RINEX)
     category: Hints

@@ -16,7 +16,6 @@ from ..api.arguments import (
     TimeArgument,
 )
 from ..api.options import OPTIONS
-from .gsdpe_solver import gsdpe_solver
 from .setters import CorrelatorSetters, SolverSetters
 from .solver_base import Solver
 from .ss_correlator import ss_correlator
@@ -24,10 +23,9 @@ from .ssdpe_solver import ssdpe_solver
 
 
 def _solver_for(arguments: Arguments) -> Solver:
-    if arguments.method == "two-step":
-        return Solver("two_step_solver", "caf", arguments)
-    block = gsdpe_solver if arguments.method == "gs" else ssdpe_solver
-    return block(**arguments.taken_by(block))
+    if arguments.method == "ss":
+        return ssdpe_solver(**arguments.taken_by(ssdpe_solver))
+    return Solver("gsdpe_solver" if arguments.method == "gs" else "two_step_solver", "caf", arguments)
 
 
 class ssdpe_receiver(CorrelatorSetters, SolverSetters, gr.hier_block2):
