@@ -23,6 +23,7 @@ _FIRST_ROUND_SHARE = 0.15  # so that all systems' messages are read from the sta
 # An open sky shows one in four of a system's usual numbers. So many probes miss them all in 3 % of the skies.
 _PROBES = math.ceil(math.log(0.035) / math.log(1 - 1 / 4))
 _PROBE_MS = 8  # beside `_ENOUGH` others, a system's higher satellites show in so little signal
+_PROBE_BAND_HZ = 3500.0  # their Doppler above 35° of elevation, and the error of the oscillator's shift
 
 
 class BackgroundAcquisition:
@@ -72,6 +73,7 @@ class BackgroundAcquisition:
 
         is_probe = satellite.signal.has_long_code and satellite.system not in heard and len(snr) >= _ENOUGH
         band_hz = _LONG_CODE_BAND_HZ if satellite.signal.has_long_code else BAND_HZ
+        band_hz = _PROBE_BAND_HZ if is_probe else band_hz
         snapshots = snapshots_of(span, self._meter)
         found = find_all(
             snapshots, [satellite], offset_hz - band_hz, offset_hz + band_hz, _PROBE_MS * is_probe

@@ -106,7 +106,11 @@ class CodeSearch:
         first = round(low_hz / self.step_hz - overlap / 2)
         last = round(high_hz / self.step_hz + overlap / 2)
         last = max(last, first + overlap)
-        count = max(_TASK_SAMPLES // (self.blocks * self._lags) * self._stride, 8)
+        most = max(_TASK_SAMPLES // (self.blocks * self._lags) * self._stride, 8)
+        cells = last + 1 - overlap - first
+        count = (
+            math.ceil(cells / (2 * math.ceil(cells / most / 2))) if cells > most else most
+        )  # in even pairs
         starts = range(first, last + 1 - overlap, count)
         tasks = [range(start, min(start + count + overlap, last + 1)) for start in starts]
         code_twice = np.tile(code_spectrum(satellite), 2)

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -276,8 +277,12 @@ def harmonic_cycles(lags: int) -> FloatArray:
 
 @lru_cache(4)
 def fine_turns(lags: int, shifts: tuple[float, ...]) -> ComplexArray:
-    """(harmonic, shift): takes a cross spectrum to its correlation at those lags."""
-    return phasors(harmonic_cycles(lags)[:, None] * shifts)
+    """(harmonic, shift): takes a cross spectrum to its correlation at those lags, which are evenly spaced."""
+    turns, step = np.empty((len(shifts), lags), np.complex64), shifts[1] - shifts[0]
+    turns[0], turn = (phasors(harmonic_cycles(lags) * each) for each in (shifts[0], step))
+    for before, row in pairwise(turns):
+        np.multiply(before, turn, out=row)
+    return turns.T
 
 
 @vector_kernel

@@ -115,10 +115,16 @@ def _band_power(sums: ComplexArray, first_ms: int, bit_ms: int, turns: FloatArra
 @inner_kernel
 def _fill_turns(turns: FloatArray, half: int, step_cycles: float) -> None:
     """(cosine or sine, ms, offset): undoes each offset's carrier at each millisecond."""
-    for p in range(turns.shape[1]):
-        cosine, sine = turns[0, p], turns[1, p]
-        for k in range(len(cosine)):
-            cosine[k], sine[k] = cos_sin((half - k) * step_cycles * p)
+    cosines, sines = turns[0], turns[1]
+    for k in range(turns.shape[2]):
+        cosines[0, k], sines[0, k] = 1, 0
+    for k in range(turns.shape[2]):
+        cosines[1, k], sines[1, k] = cos_sin((half - k) * step_cycles)
+    for p in range(2, turns.shape[1]):
+        for k in range(turns.shape[2]):
+            cosine, sine = cosines[p - 1, k], sines[p - 1, k]
+            cosines[p, k] = cosine * cosines[1, k] - sine * sines[1, k]
+            sines[p, k] = sine * cosines[1, k] + cosine * sines[1, k]
 
 
 @short_vector_kernel
