@@ -75,5 +75,5 @@ def test_a_prepared_span_needs_no_more_work_and_its_room_is_used_again(monkeypat
     prepare(front_end, samples, rooms)
     monkeypatch.setattr(Cleaner, "take", lambda *_: pytest.fail("it was cleaned again"))
     span = Span(front_end, front_end.stream.stretches[0], EPOCH, 2 * EPOCH)
-    assert np.shares_memory(span.quantised(format, PADDING).values, room.integers)
+    assert np.shares_memory(span.quantised(format, PADDING).values, room)
     assert (span.real, span.interference, span.conditioned.fault) == (False, (), "")

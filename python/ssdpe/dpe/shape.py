@@ -89,9 +89,14 @@ def _frequencies() -> FloatArray:
     return np.fft.rfftfreq(2 * _CHIPS * _STEPS_PER_CHIP, 1 / _STEPS_PER_CHIP)
 
 
+@cache
+def _power_spectrum(signal: Signal) -> FloatArray:
+    return signal.power_spectrum(_frequencies())
+
+
 def _filtered_peak(signal: Signal, response: FloatArray) -> Peak:
     cycles = _frequencies()
-    spectrum = signal.power_spectrum(cycles) * response
+    spectrum = _power_spectrum(signal) * response
     value = np.fft.irfft(spectrum)
     slope = np.fft.irfft(2j * np.pi * cycles * spectrum) / _STEPS_PER_CHIP
     table = np.column_stack([value, slope])[: _CHIPS * _STEPS_PER_CHIP] / value[0]

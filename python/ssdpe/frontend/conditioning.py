@@ -2,21 +2,14 @@
 """Gives clean samples at a working rate."""
 
 import math
-from typing import NamedTuple
 
-from ..numerics.arrays import ComplexArray, IntArray
-from ..numerics.quantising import Quantised, quantise_each, room_to_quantise
+import numpy as np
+
+from ..numerics.arrays import ComplexArray, FloatArray, IntArray, kernel
+from ..numerics.quantising import Quantised, quantise_into, room_to_quantise
 from .cleaning import Cleaner, Conditioned
-from .resampling import Resampler
+from .resampling import Plan, Resampler, resample_into, room_for
 from .stream import Stretch
-
-
-class Room(NamedTuple):
-    """Buffers with a row for each span."""
-
-    floats: ComplexArray
-    integers: IntArray
-    padding: int
 
 
 class Conditioner:
@@ -34,21 +27,48 @@ class Conditioner:
         samples = self._resampler.resample(clean.samples, *self._outputs(end - begin))
         return Conditioned(samples, clean.fault, clean.real, clean.interference)
 
-    def room(self, length: int, count: int, padding: int) -> Room:
+    def room(self, length: int, count: int, padding: int) -> IntArray:
         """For `quantise_each`, with a row for each of `count` spans."""
-        outputs = self._outputs(length)[1]
-        return Room(self._resampler.room(count, outputs), room_to_quantise(count, outputs, padding), padding)
+        return room_to_quantise(count, self._outputs(length)[1], padding)
 
-    def quantise_each(self, samples: ComplexArray, length: int, count: int, room: Room) -> list[Quantised]:
-        """What `take` gives for `count` spans in a row that need no cleaning, quantised. Any thread may ask.
+    def quantise_each(
+        self, samples: ComplexArray, length: int, padding: int, room: IntArray
+    ) -> list[Quantised]:
+        """What `take` gives for spans in a row that need no cleaning, quantised. Any thread may ask.
 
         `samples` begin with the cleaner's margin before the first.
         """
-        outputs = self._outputs(length)
-        resampled, stride = self._resampler.resample_each(samples, *outputs, length, room.floats[:count])
-        return quantise_each(resampled, stride, room.padding, room.integers[:count])
+        (first, count), figures = self._outputs(length), np.empty((len(room), 2))
+        if room.shape[1] != 2 * count + 4 * padding:
+            raise ValueError("the room was made for other spans")
+        plan = self._resampler.plan(len(samples) - (len(room) - 1) * length, first, count)
+        _quantise_each(samples, length, plan, room_for(count), padding, room, figures)
+        return [Quantised(values, *own) for values, own in zip(room, figures.tolist())]
+
+    def operations(self, length: int) -> int:
+        """The resampler's, for one span."""
+        return self._resampler.operations(self._outputs(length)[1])
 
     def _outputs(self, length: int) -> tuple[float, int]:
         """Of a span: where the first lies among the cleaner's samples, and how many there are."""
         step = self._resampler.step
         return self._cleaner.margin - self._margin * step, math.ceil(length / step - 1e-6) + 2 * self._margin
+
+
+@kernel
+def _quantise_each(
+    samples: ComplexArray,
+    stride: int,
+    plan: Plan,
+    scratch: ComplexArray,
+    padding: int,
+    room: IntArray,
+    figures: FloatArray,
+) -> None:
+    """One span after another, so that its floats stay in the core's own cache."""
+    count = room.shape[1] // 2 - 2 * padding
+    for n in range(len(room)):
+        if len(plan.taps):
+            resample_into(samples[n * stride :], plan, scratch)
+        span = scratch if len(plan.taps) else samples[n * stride + plan.start :]
+        figures[n, 0], figures[n, 1] = quantise_into(span[:count], padding, room[n])

@@ -3,6 +3,7 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,15 @@ def _taps(step: float, count: int, phase_bits: int) -> ComplexArray:
     return aligned
 
 
+class Plan(NamedTuple):
+    """Where the outputs lie, in fixed point. Without taps they are the inputs themselves, from `start` on."""
+
+    start: int
+    step: int
+    phase_bits: int  # of a position, which choose the taps
+    taps: ComplexArray
+
+
 class Resampler:
     """A polyphase low-pass between any two rates. It has no state and no delay."""
 
@@ -58,51 +68,36 @@ class Resampler:
 
     def resample(self, samples: ComplexArray, first: float, count: int) -> ComplexArray:
         """`count` output samples, the first at position `first` of the input."""
-        return self.resample_each(samples, first, count, 0, self.room(1, count))[0][:count]
+        plan = self.plan(len(samples), first, count)
+        if not len(plan.taps):
+            return samples[int(first) :][:count]
+        run = _resample_briefly if count < SHORT_WORK_SAMPLES else resample_into
+        run(samples, plan, out := room_for(count))
+        return out[:count]
 
-    def room(self, spans: int, count: int) -> ComplexArray:
-        """For `resample_each`. Its memory is not touched where the samples can stay as they are."""
-        return np.empty((spans, count + -count % LANES), np.complex64)
-
-    def resample_each(
-        self, samples: ComplexArray, first: float, count: int, stride: int, room: ComplexArray
-    ) -> tuple[ComplexArray, int]:
-        """As `resample`, for each row of `room`. Each begins `stride` input samples after the last.
-
-        Gives the outputs from the first on, and their own stride.
-        """
-        spans, width = room.shape
-        last = first + (spans - 1) * stride + (count - 1) * self.step
-        if first < self.margin - 1 or last + self.margin > len(samples):
+    def plan(self, length: int, first: float, count: int) -> Plan:
+        """For that many input samples. See `resample`."""
+        if first < self.margin - 1 or first + (count - 1) * self.step + self.margin > length:
             raise ValueError("the resampler needs more input on either side")
-        if width != count + -count % LANES:
-            raise ValueError("the room was made for another count")
         if self.step == 1 and first == int(first):
-            return samples[int(first) :], stride
+            return Plan(int(first), 1, 0, np.zeros(0, np.complex64))
         start = first - (self._taps_each // 2 - 1) + 0.5 ** (self._phase_bits + 1)
         position, step = round(start * 2**_FRACTION_BITS), round(self.step * 2**_FRACTION_BITS)
-        run = _polyphase_briefly if room.size < SHORT_WORK_SAMPLES and not stride else _polyphase
-        taps = _taps(self.step, self._taps_each, self._phase_bits)
-        run(samples, position, step, stride, taps, room, self._phase_bits)
-        return room.ravel(), width
+        return Plan(position, step, self._phase_bits, _taps(self.step, self._taps_each, self._phase_bits))
+
+
+def room_for(count: int) -> ComplexArray:
+    """Outputs are made a whole vector at a time."""
+    return np.empty(count + -count % LANES, np.complex64)
 
 
 @kernel
-def _polyphase(
-    samples: ComplexArray,
-    start: int,
-    step: int,
-    stride: int,
-    taps: ComplexArray,
-    out: ComplexArray,
-    bits: int,
-) -> None:
-    """`start` and `step` are in fixed point, and `bits` choose the taps. Rows of `out` hold whole vectors."""
+def resample_into(samples: ComplexArray, plan: Plan, out: ComplexArray) -> None:
+    """The plan must have taps, and `out` come from `room_for`."""
+    position, step, bits, taps = plan
     taps_each = len(taps) >> bits
     shift, mask = _FRACTION_BITS - bits, (1 << bits) - 1
     excess = step - (1 << _FRACTION_BITS)
-    width = out.shape[1]
-    position = start
 
     def first(lane: int) -> int:
         return (position + lane * step) >> _FRACTION_BITS
@@ -110,28 +105,18 @@ def _polyphase(
     def tap(lane: int) -> int:
         return ((position + lane * step) >> shift & mask) * taps_each
 
-    for row in range(len(out)):
-        position = start + (row * stride << _FRACTION_BITS)
-        for at in range(row * width, (row + 1) * width, LANES):
-            if abs(excess) < _NEARLY_ONE * 2**_FRACTION_BITS:
-                middle = position + excess * (LANES - 1) // 2
-                first_tap = (middle >> shift & mask) * taps_each
-                filter_vector(samples, middle >> _FRACTION_BITS, taps, first_tap, out, at)
-            else:
-                firsts = (first(0), first(1), first(2), first(3), first(4), first(5), first(6), first(7))
-                first_taps = (tap(0), tap(1), tap(2), tap(3), tap(4), tap(5), tap(6), tap(7))
-                filter_lanes(samples, firsts, taps, first_taps, taps_each // LANES, out, at)
-            position += LANES * step
+    for at in range(0, len(out), LANES):
+        if abs(excess) < _NEARLY_ONE * 2**_FRACTION_BITS:
+            middle = position + excess * (LANES - 1) // 2
+            first_tap = (middle >> shift & mask) * taps_each
+            filter_vector(samples, middle >> _FRACTION_BITS, taps, first_tap, out, at)
+        else:
+            firsts = (first(0), first(1), first(2), first(3), first(4), first(5), first(6), first(7))
+            first_taps = (tap(0), tap(1), tap(2), tap(3), tap(4), tap(5), tap(6), tap(7))
+            filter_lanes(samples, firsts, taps, first_taps, taps_each // LANES, out, at)
+        position += LANES * step
 
 
 @short_kernel
-def _polyphase_briefly(
-    samples: ComplexArray,
-    start: int,
-    step: int,
-    stride: int,
-    taps: ComplexArray,
-    out: ComplexArray,
-    bits: int,
-) -> None:
-    _polyphase(samples, start, step, stride, taps, out, bits)
+def _resample_briefly(samples: ComplexArray, plan: Plan, out: ComplexArray) -> None:
+    resample_into(samples, plan, out)

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from ..gnss.results import Interference
-from ..numerics.arrays import ComplexArray
+from ..numerics.arrays import ComplexArray, IntArray
 from ..numerics.quantising import Quantised, quantise
 from .cleaning import Cleaner, Conditioned
-from .conditioning import Conditioner, Room
+from .conditioning import Conditioner
 from .stream import Stretch
 
 Format = tuple[float, int]  # a rate in Hz, and the samples of margin on either side
-Rooms = dict[Format, Room]  # buffers that `prepare` makes, and uses again
+Rooms = dict[Format, IntArray]  # buffers that `prepare` makes, and uses again
 # By their first sample and their end: spans that needed no cleaning, as they are and quantised.
 Prepared = dict[tuple[int, int], tuple[Conditioned, dict[Format, Quantised]]]
 
@@ -41,9 +41,9 @@ class FrontEnd:
         made: dict[int, dict[Format, Quantised]] = {n: {} for n in untouched}
         for format, padding in self.paddings.items() if untouched else ():
             conditioner = self.conditioners[format]
-            if format not in rooms or len(rooms[format].integers) < count:
+            if len(rooms.get(format, ())) < count:
                 rooms[format] = conditioner.room(length, count, padding)
-            quantised = conditioner.quantise_each(samples, length, count, rooms[format])
+            quantised = conditioner.quantise_each(samples, length, padding, rooms[format][:count])
             for n in untouched:
                 made[n][format] = quantised[n]
         return {(begin + n * length, begin + (n + 1) * length): (untouched[n], made[n]) for n in untouched}

@@ -16,7 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from .arrays import SHORT_WORK_SAMPLES, ComplexArray, FloatArray, IntArray, kernel, short_kernel
+from .arrays import SHORT_WORK_SAMPLES, ComplexArray, IntArray, kernel, short_kernel
 from .integer_code import greatest, integers, least, new_total, store_samples
 from .numba_internals import cgutils
 from .vector_code import FUSE, INDEX, LANES, ZERO, constant, spread, vector_at, vector_code
@@ -90,7 +90,7 @@ def quantise(samples: ComplexArray, padding: int) -> Quantised:
     It takes one pass, unless the first samples mislead as to the RMS. There must be at least LANES.
     """
     values = room_to_quantise(1, len(samples), padding)[0]
-    run = _quantise_briefly if len(samples) < SHORT_WORK_SAMPLES else _quantise
+    run = _quantise_briefly if len(samples) < SHORT_WORK_SAMPLES else quantise_into
     return Quantised(values, *run(samples, padding, values))
 
 
@@ -99,30 +99,13 @@ def room_to_quantise(spans: int, count: int, padding: int) -> IntArray:
     return np.empty((spans, 2 * count + 4 * padding), np.int16)
 
 
-def quantise_each(samples: ComplexArray, stride: int, padding: int, room: IntArray) -> list[Quantised]:
-    """As `quantise`, for spans `stride` apart, into the rows of `room`. One call without the GIL does all."""
-    count, figures = room.shape[1] // 2 - 2 * padding, np.empty((len(room), 2))
-    if (len(room) - 1) * stride + count > len(samples):
-        raise ValueError("the spans reach beyond the samples")
-    _quantise_each(samples, stride, count, padding, room, figures)
-    return [Quantised(values, *own) for values, own in zip(room, figures.tolist())]
-
-
-@kernel
-def _quantise_each(
-    samples: ComplexArray, stride: int, count: int, padding: int, room: IntArray, figures: FloatArray
-) -> None:
-    for n in range(len(room)):
-        figures[n, 0], figures[n, 1] = _quantise(samples[n * stride : n * stride + count], padding, room[n])
-
-
 @short_kernel
 def _quantise_briefly(samples: ComplexArray, padding: int, values: IntArray) -> tuple[float, float]:
-    return _quantise(samples, padding, values)
+    return quantise_into(samples, padding, values)
 
 
 @kernel
-def _quantise(samples: ComplexArray, padding: int, values: IntArray) -> tuple[float, float]:
+def quantise_into(samples: ComplexArray, padding: int, values: IntArray) -> tuple[float, float]:
     """Fills in the values of a `Quantised`, and gives its other fields."""
     for n in range(2 * padding):
         values[n] = values[len(values) - 1 - n] = 0

@@ -15,9 +15,8 @@ from ...acquisition.background import BackgroundAcquisition
 from ...api.arguments import Arguments, read_hints
 from ...api.replay import Collector, Replay
 from ...correlator.sums import SectionCorrelator
-from ...frontend import conditioning
 from ...frontend.cleaning import Cleaner
-from ...frontend.resampling import Resampler
+from ...frontend.conditioning import Conditioner
 from ...gnss.errors import SsdpeError
 from ...gnss.observations import Observations
 from ...gnss.results import Fix
@@ -50,6 +49,10 @@ def _correlating(own: SectionCorrelator, *_: Any) -> float:
     return sum(each.batch.correlator.operations(own.duration_s) * len(each.channels) for each in own.groups)
 
 
+def _resampling(own: Conditioner, _: Any, length: int, __: int, room: Any) -> float:
+    return own.operations(length) * len(room)
+
+
 def _uncounted(*_: Any) -> float:
     return 0.0
 
@@ -57,8 +60,7 @@ def _uncounted(*_: Any) -> float:
 _STAGES: dict[str, tuple[Any, str, _Count]] = {
     "read: unpacking and mixing": (Baseband, "read_into", _uncounted),
     "screen: damage, DC and interference": (Cleaner, "untouched", _uncounted),
-    "resampler": (Resampler, "resample_each", lambda own, *given: own.operations(given[-1].size)),
-    "quantising": (conditioning, "quantise_each", _uncounted),
+    "resampler and quantiser": (Conditioner, "quantise_each", _resampling),
     "predict": (Predictor, "predict", _uncounted),
     "correlator kernel": (SectionCorrelator, "correlate", _correlating),
     "reduce: Doppler check, bits, C/N0 and curves": (vector_correlation, "reduce_sums", _uncounted),
