@@ -4,7 +4,7 @@
 import numpy as np
 import pytest
 from channel_rows import complex_noise, gps_rows, sums_of, table_of
-from gnuradio.ssdpe.correlator.bits import add_edge_powers
+from gnuradio.ssdpe.correlator.bits import add_edge_powers, bit_signs
 from gnuradio.ssdpe.correlator.cn0 import learn_usual_cn0, settled_cn0_hz, update_cn0
 from gnuradio.ssdpe.correlator.doppler_search import DopplerSearch
 from gnuradio.ssdpe.correlator.edges import EDGES, follow_edges
@@ -56,6 +56,17 @@ def bit_sums(rng, count, snr, edge_ms, offset_hz=0.0):
     )
     carrier = np.exp(2j * np.pi * (rng.random((count, 1)) + offset_hz * ms / 1e3))
     return sums_of(np.sqrt(snr) * bits * carrier / 21 + complex_noise(rng, count, 21) / np.sqrt(21), first_ms)
+
+
+@given(st.integers(-50, 50), st.integers(1, 70), st.sampled_from([(1, 20), (1, 2), (4, 4), (2, 10)]), seeds)
+def test_each_edges_power_is_that_of_wiping_its_bits_off(first_ms, length, period_and_bit_ms, seed):
+    (channel,), (period_ms, bit_ms) = gps_rows(1), period_and_bit_ms
+    channel["period_ms"], channel["bit_ms"] = period_ms, bit_ms
+    prompts = complex_noise(np.random.default_rng(seed), length).astype(np.complex64)
+    powers, signs = np.zeros(bit_ms // period_ms, np.float32), np.empty(length, np.float32)
+    add_edge_powers(channel, prompts, first_ms, 2.0, powers)
+    slow = [2 * bit_signs(prompts, first_ms + edge, bit_ms, signs) for edge in range(0, bit_ms, period_ms)]
+    assert powers == pytest.approx(slow, rel=1e-5)
 
 
 @pytest.mark.parametrize("snr", [300.0, 8.0])

@@ -108,9 +108,8 @@ class CodeSearch:
         last = max(last, first + overlap)
         most = max(_TASK_SAMPLES // (self.blocks * self._lags) * self._stride, 8)
         cells = last + 1 - overlap - first
-        count = (
-            math.ceil(cells / (2 * math.ceil(cells / most / 2))) if cells > most else most
-        )  # in even pairs
+        pairs = math.ceil(cells / most / 2)  # of equal tasks, so that two cores end together
+        count = math.ceil(cells / (2 * pairs)) if cells > most else most
         starts = range(first, last + 1 - overlap, count)
         tasks = [range(start, min(start + count + overlap, last + 1)) for start in starts]
         code_twice = np.tile(code_spectrum(satellite), 2)
