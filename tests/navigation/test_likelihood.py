@@ -43,6 +43,16 @@ def test_only_a_late_signal_can_be_a_reflection(error_m, name):
     assert classified(error_m, 1.0)[0]["classes"][RANGE, getattr(likelihood, name)] > 0.9
 
 
+@given(st.floats(-80, 200), st.floats(0.5, 60))
+def test_a_site_that_is_never_early_keeps_a_late_errors_mean(mean_m, sigma_m):
+    cavity, (_, (mean, variance)) = Gaussian(sigma_m**-2, mean_m / sigma_m**2), classified(mean_m, sigma_m)
+    site = sites.never_early(sites.site_for(cavity, mean, variance), cavity, mean)
+    assert site.information > 0 and (site.pull >= 0 or mean <= 0)
+    assert (site.pull + cavity.pull) / (site.information + cavity.information) == pytest.approx(
+        mean, rel=0.01
+    )
+
+
 def measured(seed, variance):
     """A filter with one lasting error of that prior variance, after some measurements."""
     rng, fusion = np.random.default_rng(seed), new_filter(State(0.0, np.zeros(SIZE)), DYNAMICS["car"], 1)

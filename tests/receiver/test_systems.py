@@ -131,6 +131,15 @@ def test_a_start_150_m_off_ends_on_no_side_peak(monkeypatch, seed):
     assert abs((run.fixes[-1].time - signal.time(run.fixes[-1].t_s) + 5e-4) % 1e-3 - 5e-4) < 250e-9
 
 
+@pytest.mark.parametrize("seed", [73, 85, 148])
+def test_noise_on_one_spare_range_is_not_blamed_on_every_satellite(monkeypatch, seed):
+    """Six satellites, five unknowns. Summed over all classes, the true posterior's sigma is 5 to 7 m."""
+    signal = simulated(systems=(GALILEO,), time_offsets_ns={"galileo": 50}, duration_s=0.2, seed=seed)
+    start_off(monkeypatch, seed)
+    run = Run(signal, systems=(GALILEO,))
+    assert all(row.fixed and np.hypot(row.sigma_e_m, row.sigma_n_m) < 14 for row in run.rows[2:])
+
+
 def test_a_narrow_band_leaves_the_subcarriers_out_with_a_note():
     run = Run(simulated(systems=SYSTEMS, duration_s=0.1), bandwidth_hz=1.2e6)
     assert run.fixes[-1].n_galileo == run.fixes[-1].n_beidou == 0

@@ -11,8 +11,8 @@ from ..gnss.solver_channels import CLASSES
 from ..numerics.arrays import FloatArray, inner_kernel, short_kernel
 from .filter import Filter
 from .ionosphere import age_ionosphere, revise_ionosphere
-from .likelihood import UNKNOWN_VARIANCES, classify
-from .sites import Gaussian, cavity_of, displace, fade, move_site, renew, site_for, widen
+from .likelihood import DIRECT, UNKNOWN_VARIANCES, classify
+from .sites import Gaussian, cavity_of, displace, fade, move_site, never_early, renew, site_for, widen
 from .state import error_state
 from .surroundings import count, count_all, fill_shares, learn_scale, remember
 
@@ -74,22 +74,24 @@ def _pace(path_s: float, dt: float) -> float:
 
 
 @short_kernel
-def _sweep(
-    channels: Channels, fusion: Filter, kind: int, surroundings: Any, dt: float, is_first: bool
-) -> float:
+def _sweep(channels: Channels, fusion: Filter, kind: int, surroundings: Any, dt: float, sweep: int) -> float:
     """Expectation propagation, once for each satellite; later sweeps take only new paths.
 
-    Gives the largest change among those.
+    Gives the largest change among those. Sweeps that do not settle are in a cycle: sites far below zero
+    make other ranges seem late, whose sites do the same in turn.
     """
-    change = 0.0
+    change, is_cycling = 0.0, kind == RANGE and sweep >= _MOST_SWEEPS // 2
     for s, channel in enumerate(channels):
         pace = _pace(channel.path_s[kind], dt) if kind == RANGE else _DAMPING
-        if channel.information[kind] > 0 and (is_first or pace == _DAMPING):
+        if channel.information[kind] > 0 and (sweep == 0 or pace == _DAMPING):
             state = error_state(s, kind)
             cavity = cavity_of(fusion, state)
             mean, variance = _judge(channel, kind, cavity, surroundings)
             count(channel, kind, surroundings, True)
-            size = move_site(fusion, state, site_for(cavity, mean, variance), pace)
+            goal = site_for(cavity, mean, variance)
+            if is_cycling and channel.classes[RANGE, DIRECT] > 0.5:
+                goal = never_early(goal, cavity, mean)
+            size = move_site(fusion, state, goal, pace)
             change = max(change, size * (pace == _DAMPING))
     return change
 
@@ -101,7 +103,7 @@ def revise(channels: Channels, fusion: Filter, kind: int, surroundings: Any, dt:
     for sweep in range(_MOST_SWEEPS):
         if kind == RANGE and (not sweep or not surroundings.age_s):
             revise_ionosphere(channels[0], fusion, surroundings.scale[RANGE], _pace(surroundings.age_s, dt))
-        if _sweep(channels, fusion, kind, surroundings, dt, sweep == 0) < _SETTLED:
+        if _sweep(channels, fusion, kind, surroundings, dt, sweep) < _SETTLED:
             break
     learn_scale(channels, fusion, kind, surroundings, dt)
 

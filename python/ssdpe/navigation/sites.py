@@ -34,6 +34,14 @@ def site_for(cavity: Gaussian, mean: float, variance: float) -> Gaussian:
     return Gaussian(information, mean * (information + cavity.information) - cavity.pull)
 
 
+@inner_kernel
+def never_early(site: Gaussian, cavity: Gaussian, mean: float) -> Gaussian:
+    """For a late error whose site lies below zero, the site at zero that gives it the same `mean`."""
+    if site.pull < 0 < mean:
+        return Gaussian(max(cavity.pull / mean - cavity.information, _LEAST_INFORMATION), 0.0)
+    return site
+
+
 @short_kernel
 def move_site(fusion: Filter, state: int, goal: Gaussian, share: float) -> float:
     """By that `share` of the way. Gives the size of the whole way, in the units of `_NEGLIGIBLE`."""
