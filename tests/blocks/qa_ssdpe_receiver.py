@@ -31,6 +31,18 @@ def test_samples_in_and_fixes_out_with_everything_from_the_source(method):
     assert np.linalg.norm([last.x_m, last.y_m, last.z_m] - source.simulator.truth(last.t_s)[0, :3]) < 6
 
 
+@pytest.mark.parametrize("method", ["ss", "gs", "two-step"])
+def test_every_method_can_leave_out_the_blockage_model(method):
+    """It allows for reflections, so without it the sigmas are narrower."""
+
+    def sigma_m(**options):
+        source = ssdpe.ifsource_sim(duration_s=0.1, assist=True)
+        receiver = ssdpe.ssdpe_receiver(method=method, **options)
+        return receive(source, receiver, assisted=True).last_fix.sigma_n_m
+
+    assert sigma_m(echoes="off") < sigma_m()
+
+
 def test_streamed_with_no_hints_the_first_fix_comes_by_26_s(shared):
     source = ssdpe.ifsource_file(
         shared / "recordings/generated/long_drive.ci1", "ci1", 2.048e6, duration_s=26
