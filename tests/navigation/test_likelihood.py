@@ -48,9 +48,7 @@ def test_a_site_that_is_never_early_keeps_a_late_errors_mean(mean_m, sigma_m):
     cavity, (_, (mean, variance)) = Gaussian(sigma_m**-2, mean_m / sigma_m**2), classified(mean_m, sigma_m)
     site = sites.never_early(sites.site_for(cavity, mean, variance), cavity, mean)
     assert site.information > 0 and (site.pull >= 0 or mean <= 0)
-    assert (site.pull + cavity.pull) / (site.information + cavity.information) == pytest.approx(
-        mean, rel=0.01
-    )
+    assert (site.pull + cavity.pull) / (site.information + cavity.information) == pytest.approx(mean)
 
 
 def measured(seed, variance):

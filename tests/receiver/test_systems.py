@@ -133,7 +133,7 @@ def test_a_start_150_m_off_ends_on_no_side_peak(monkeypatch, seed):
 
 @pytest.mark.parametrize("seed", [73, 85, 148])
 def test_noise_on_one_spare_range_is_not_blamed_on_every_satellite(monkeypatch, seed):
-    """Six satellites, five unknowns. Summed over all classes, the true posterior's sigma is 5 to 7 m."""
+    """Six satellites, five unknowns. Summed over all classes, the true posterior's sigma is 7 m at most."""
     signal = simulated(systems=(GALILEO,), time_offsets_ns={"galileo": 50}, duration_s=0.2, seed=seed)
     start_off(monkeypatch, seed)
     run = Run(signal, systems=(GALILEO,))

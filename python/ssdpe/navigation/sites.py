@@ -38,7 +38,7 @@ def site_for(cavity: Gaussian, mean: float, variance: float) -> Gaussian:
 def never_early(site: Gaussian, cavity: Gaussian, mean: float) -> Gaussian:
     """For a late error whose site lies below zero, the site at zero that gives it the same `mean`."""
     if site.pull < 0 < mean:
-        return Gaussian(max(cavity.pull / mean - cavity.information, _LEAST_INFORMATION), 0.0)
+        return Gaussian(cavity.pull / mean - cavity.information, 0.0)
     return site
 
 
